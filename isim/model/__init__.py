@@ -1,0 +1,1 @@
+"""What is asked: network, event and level. Frozen, and valid once built."""

@@ -1,0 +1,52 @@
+"""The two ways in which isim declines: the input is wrong, or the work is past a limit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """One thing wrong with the input. `place` is a key, a flag or `file:line`."""
+
+    place: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}"
+
+
+class InputError(ValueError):
+    """Bad input. The message has one line for each of its `mistakes`."""
+
+    def __init__(self, *mistakes: Mistake) -> None:
+        super().__init__(*mistakes)
+        self.mistakes = mistakes
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.mistakes))
+
+    @classmethod
+    def at(cls, place: str, cause: str) -> "InputError":
+        return cls(Mistake(place, cause))
+
+
+class LimitError(Exception):
+    """The work would pass a limit on steps, time or memory, so its cell is skipped."""
+
+
+class OutOfTimeError(LimitError):
+    """The time limit has passed."""
+
+
+def raise_if_any(mistakes: Iterable[Mistake]) -> None:
+    if found := tuple(mistakes):
+        raise InputError(*found)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Name the nearest known name, or all of them when none is near."""
+    names = list(known)
+    if nearest := get_close_matches(name, names, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names)}."

@@ -1,0 +1,41 @@
+"""How much work one cell may take."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from isim.model.errors import LimitError, OutOfTimeError
+
+DEFAULT_MAX_MEMORY = 2e9
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_steps: float = math.inf
+    max_memory: float = DEFAULT_MAX_MEMORY
+    deadline: float = math.inf
+
+    def check_clock(self) -> None:
+        if time.time() > self.deadline:
+            raise OutOfTimeError("The time limit passed before any result was ready.")
+
+    def check_steps(self, steps: int, started_paths: int) -> None:
+        self.check_clock()
+        if steps > self.max_steps * started_paths:
+            raise LimitError(
+                f"Paths took more than max_steps = {self.max_steps:.0f} steps on average. "
+                "Raise max_steps or use another method."
+            )
+
+    def check_memory(self, needed: float, purpose: str) -> None:
+        if needed > self.max_memory:
+            raise LimitError(
+                f"{purpose} needs about {_size(needed)}, "
+                f"more than --max-memory {_size(self.max_memory)}."
+            )
+
+
+def _size(count: float) -> str:
+    if count > 1e290:
+        return "1e+280 GB or more"
+    return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"

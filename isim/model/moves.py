@@ -1,0 +1,70 @@
+"""The moves of a Jackson network: each takes one customer from a source to a target."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isim.model.arrays import Floats, Ints
+
+# As an index this is the last entry, so arrays by node can carry the outside at their end.
+OUTSIDE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """One entry per move. A node that routes to itself changes nothing, so that is no move."""
+
+    source: Ints
+    target: Ints
+    rate: Floats
+    # The full node that turns the customer away, for moves that lose one; else OUTSIDE.
+    lost_at: Ints
+    servers: Ints
+    capacity: Floats
+
+    def __len__(self) -> int:
+        return len(self.rate)
+
+    @cached_property
+    def shifts(self) -> Ints:
+        """What each move adds to each queue, as (nodes, moves)."""
+        nodes = np.arange(len(self.servers))[:, None]
+        return np.subtract(self.target == nodes, self.source == nodes, dtype=np.int64)
+
+    def rates(self, states: Ints) -> Floats:
+        """The rate of each move in each state; 0 where it is off."""
+        busy = np.ones((len(states) + 1, states.shape[1]))
+        np.minimum(states, self.servers[:, None], out=busy[:-1])
+        rates = busy[self.source]
+        rates *= self.rate[:, None]
+        for node in np.flatnonzero(np.isfinite(self.capacity)):
+            full = states[node] >= self.capacity[node]
+            rates[self.target == node] *= ~full
+            rates[self.lost_at == node] *= full
+        return rates
+
+
+def list_moves(
+    arrival: Floats, service: Floats, routing: Floats, servers: Ints, capacity: Floats
+) -> Moves:
+    rows = [(OUTSIDE, node, rate, OUTSIDE) for node, rate in enumerate(arrival) if rate > 0]
+    for source, (rate, shares) in enumerate(zip(service, routing, strict=True)):
+        for target in map(int, np.flatnonzero(shares)):
+            if target != source:
+                rows.append((source, target, rate * shares[target], OUTSIDE))
+                if np.isfinite(capacity[target]):
+                    rows.append((source, OUTSIDE, rate * shares[target], target))
+        if leaving := exit_shares(shares):
+            rows.append((source, OUTSIDE, rate * leaving, OUTSIDE))
+    sources, targets, rates, lost_at = map(np.array, zip(*rows, strict=True))
+    return Moves(sources, targets, rates, lost_at, servers, capacity)
+
+
+ROUNDING = 1e-12
+
+
+def exit_shares(routing: Floats) -> Floats:
+    """What each row of a routing matrix leaves over, rounding noise aside."""
+    rest = 1 - routing.sum(axis=-1)
+    return np.where(rest > ROUNDING, rest, 0.0)
