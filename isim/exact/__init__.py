@@ -1,0 +1,1 @@
+"""Answers without random numbers: product form, linear solves and true errors."""

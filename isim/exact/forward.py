@@ -1,0 +1,107 @@
+"""Expectations over the paths of a problem, by linear solves on the states that they can visit."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isim.exact.linear import memory_needed, solve_in_logs
+from isim.exact.space import StateSpace
+from isim.exact.system import Terms, build_system, normalised
+from isim.model.arrays import Floats, Ints
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+
+def is_bounded(problem: Problem) -> bool:
+    """Whether finitely many states hold every path, so that no queue needs a cut."""
+    bounded = np.isfinite(problem.network.capacity) | ~problem.network.fed
+    return bool((bounded | (problem.counted > 0) & (not problem.event.steady_state)).all())
+
+
+def growing_spaces(problem: Problem) -> Iterator[StateSpace]:
+    """One space if the problem is bounded, else ever larger cuts of its unlimited queues."""
+    network, level = problem.network, problem.level
+    starts = problem.starts[0].max(axis=1)
+    backlog = int(problem.starts[0].sum(axis=0).max())
+    room = np.where(network.fed, network.capacity, starts @ network.reaches)
+    room = np.minimum(room, network.capacity)
+    if not problem.event.steady_state:
+        room = np.where(problem.counted, np.minimum(room, level - 1), room)
+    if is_bounded(problem):
+        tops = tuple(int(top) for top in room)
+        counts_all = problem.event.node is None and not problem.event.steady_state
+        yield StateSpace(tops, min(sum(tops), level - 1) if counts_all else sum(tops))
+        return
+    # A queue that feeds the watched one may store a whole level of customers for it first.
+    decay = -np.log(np.clip(network.loads, 1e-9, 0.999))
+    feeds = network.reaches @ problem.counted > 0
+    stored = feeds * level * np.minimum(1, decay[problem.counted > 0].min() / decay)
+    stored = np.where(problem.counted, level, stored)
+    margin = 9 / decay + network.servers
+    while True:
+        tops = tuple(int(top) for top in np.minimum(room, backlog + stored + margin + 1))
+        high = level + backlog + int(np.minimum(room, 2 * margin).max()) + network.nodes
+        finite = int(np.where(np.isfinite(network.capacity), room, 0).sum())
+        yield StateSpace(tops, min(sum(tops), high + finite))
+        margin = margin * 1.5 + 0.1 * stored + 1
+
+
+class Forward:
+    """The states of one space, and solves for y = Ay + b on them."""
+
+    def __init__(self, problem: Problem, space: StateSpace, limits: Limits) -> None:
+        self.moves = problem.network.moves
+        needed = memory_needed(space.size, space.dimensions, len(self.moves))
+        limits.check_memory(needed, "The exact solve")
+        self.problem, self.space, self.limits = problem, space, limits
+        self.states = space.states()
+
+    def continuing(self, states: Ints, weights: Floats) -> Floats:
+        """The weights of the moves that do not end the cycle in failure."""
+        return weights * ~self.problem.fails(states, np.arange(len(weights))[:, None])
+
+    def until_overflow(self, states: Ints, weights: Floats) -> tuple[Floats, Floats]:
+        """The terms of an expected product of weights over the paths that overflow."""
+        climbs = self.problem.counted @ self.moves.shifts > 0
+        at_brink = self.problem.height(states) == self.problem.level - 1
+        return self.continuing(states, weights), weights[climbs].sum(axis=0) * at_brink
+
+    def solve(self, terms: Terms, log_guess: Floats | None = None) -> Floats:
+        """log y in every state; -inf in those that no path visits."""
+        from scipy.sparse.csgraph import dijkstra
+
+        matrix, source = build_system(self.space, self.states, self.moves.shifts, terms, self.limits)
+        starts = self.problem.starts[0]
+        origins = self.space.index(starts[:, self.space.holds(starts)])
+        source *= (seen := np.isfinite(dijkstra(matrix, indices=origins, min_only=True)))
+        matrix.data *= np.repeat(seen, np.diff(matrix.indptr))
+        matrix.eliminate_zeros()
+        return solve_in_logs(matrix, source, self.space.dimensions, self.limits, log_guess)
+
+    def at_start(self, log_y: Floats, log_at_level: float = 0.0) -> float:
+        """log E[y(start)], where y is given separately for a start already at the level."""
+        starts, chances = self.problem.starts
+        inside = self.space.holds(starts)
+        values = np.where(inside, log_y[self.space.index(starts) * inside], log_at_level)
+        return float(np.logaddexp.reduce(values + np.log(chances)))
+
+    def overflow_chances(self) -> Floats:
+        return self.solve(lambda x: self.until_overflow(x, normalised(self.moves.rates(x))))
+
+    def log_time_above(self, level: int) -> float:
+        """The expected time at or above a level in one cycle."""
+
+        def terms(states: Ints) -> tuple[Floats, Floats]:
+            rates = self.moves.rates(states)
+            stay = (self.problem.height(states) >= level) / rates.sum(axis=0)
+            return self.continuing(states, normalised(rates)), stay
+
+        return self.at_start(self.solve(terms))
+
+    def log_answer(self) -> float:
+        if not self.problem.event.steady_state:
+            return self.at_start(self.overflow_chances())
+        log_idle = -math.log(sum(self.problem.network.arrival))
+        log_cycle = float(np.logaddexp(self.log_time_above(0), log_idle))
+        return self.log_time_above(self.problem.level) - log_cycle

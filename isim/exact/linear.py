@@ -1,0 +1,159 @@
+"""Solves y = Ay + b for non-negative A and b, keeping the relative accuracy of tiny entries."""
+
+from typing import Any
+
+import numpy as np
+
+from isim.model.arrays import Floats
+from isim.model.errors import LimitError
+from isim.model.limits import Limits
+
+# A SciPy CSR array. SciPy is imported on use, so that commands which solve nothing start fast.
+Sparse = Any
+
+TOLERANCE = 1e-9
+SWEEPS_PER_BLOCK = 60
+MAX_BLOCKS = 2000
+SMALLEST = 1e-250
+
+
+class DivergenceError(ArithmeticError):
+    """The series b + Ab + A²b + … has no finite sum."""
+
+
+def factorises_cheaply(size: float, dimensions: int) -> bool:
+    """Sparse LU pays for the widest cut through the grid, which grows with its dimension."""
+    return size <= {1: 1e8, 2: 6e5, 3: 6e3}.get(dimensions, 2e3)
+
+
+def memory_needed(size: float, dimensions: int, moves: int) -> float:
+    fill = 1200 if dimensions > 1 and factorises_cheaply(size, dimensions) else 0
+    return size * (130 + 8 * dimensions + 40 * moves + fill)
+
+
+def solve_in_logs(
+    matrix: Sparse, source: Floats, dimensions: int, limits: Limits, log_guess: Floats | None = None
+) -> Floats:
+    """log y, which is -inf where y is 0.
+
+    Doubles span too little for one solve, so each pass solves for y over a guess, and the next
+    lowers the guess wherever that underflowed. The guess must not be far below y.
+    """
+    log_y = np.zeros(len(source)) if log_guess is None else log_guess.copy()
+    alive = _reaches_source(matrix, source)
+    if not alive.all():
+        log_y[~alive] = -np.inf
+        if alive.any():
+            part = matrix[alive][:, alive]
+            log_y[alive] = solve_in_logs(part, source[alive], dimensions, limits, log_y[alive])
+        return log_y
+    solve = _factorise if factorises_cheaply(len(source), dimensions) else _sweep
+    while True:
+        limits.check_clock()
+        ratio = solve(*_rescaled(matrix, source, log_y), limits)
+        if not np.isfinite(ratio).all():
+            raise OverflowError("the solution is too far above its guess")
+        log_y += np.log(np.maximum(ratio, SMALLEST))
+        if ratio.min() > SMALLEST:
+            return log_y
+
+
+def _reaches_source(matrix: Sparse, source: Floats) -> Any:
+    from scipy.sparse.csgraph import dijkstra
+
+    if not source.any():
+        return source > 0
+    goals = np.flatnonzero(source)
+    return np.isfinite(dijkstra(matrix.T, indices=goals, min_only=True, unweighted=True))
+
+
+def _rescaled(matrix: Sparse, source: Floats, log_scale: Floats) -> tuple[Sparse, Floats]:
+    if not log_scale.any():
+        return matrix, source
+    scaled = matrix.copy()
+    scaled.data *= np.exp(log_scale[matrix.indices] - np.repeat(log_scale, np.diff(matrix.indptr)))
+    return scaled, source * np.exp(-np.where(source > 0, log_scale, 0))
+
+
+def _factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+    from scipy.sparse import identity
+    from scipy.sparse.linalg import splu
+
+    # Without pivoting, elimination only adds off the diagonal, so tiny entries stay accurate,
+    # and the series converges exactly when every pivot is positive.
+    system = (identity(len(source)) - matrix).tocsc()
+    try:
+        factors = splu(
+            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=4, options={"SymmetricMode": True}
+        )
+    except RuntimeError as singular:
+        raise DivergenceError from singular
+    if (factors.U.diagonal() <= 0).any():
+        raise DivergenceError
+    return np.asarray(factors.solve(source))
+
+
+def _sweep(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+    """Sum the series in blocks. Their entrywise ratios bracket the rest, or prove it infinite."""
+    total, term, previous = np.zeros_like(source), source, None
+    for count in range(1, MAX_BLOCKS):
+        limits.check_clock()
+        block = np.zeros_like(source)
+        for _ in range(SWEEPS_PER_BLOCK):
+            block += term
+            term = matrix @ term
+        total += block
+        if block.max() > 1e200:
+            raise OverflowError("the series grows out of range")
+        if previous is not None:
+            if block.any() and (block >= previous).all():
+                raise DivergenceError
+            if (rest := _rest_of_series(previous, block, total)) is not None:
+                return total + rest
+        if count % 20 == 0 and (polished := _polish(matrix, source, total, limits)) is not None:
+            return polished
+        previous = block
+    raise LimitError("The linear solve did not converge; the network is too close to unstable.")
+
+
+def _rest_of_series(previous: Floats, block: Floats, total: Floats) -> Floats | None:
+    telling = block > SMALLEST * 1e-30
+    if not telling.any():
+        return block
+    if (block[telling] >= previous[telling]).any():
+        return None
+    ratios = block[telling] / previous[telling]
+    least, most = (ratio / (1 - ratio) for ratio in (ratios.min(), ratios.max()))
+    tight = (block * (most - least) <= TOLERANCE * total + SMALLEST * 1e-20).all()
+    return block * least if tight else None
+
+
+def _polish(matrix: Sparse, source: Floats, rough: Floats, limits: Limits) -> Floats | None:
+    """Finish a slow series, as heavy loads give, with a Krylov solve scaled by its partial sum."""
+    if rough.min() <= SMALLEST:
+        return None
+    ratio = krylov(*_rescaled(matrix, source, np.log(rough)), 1e-12, limits, np.ones_like(rough))
+    return rough * ratio if ratio is not None and ratio.min() > 0 else None
+
+
+def krylov(
+    matrix: Sparse, source: Floats, tolerance: float, limits: Limits, start: Floats | None = None
+) -> Floats | None:
+    """BiCGSTAB, for a y of order 1. None unless the true residual meets the tolerance."""
+    from scipy.sparse.linalg import LinearOperator, bicgstab
+
+    def apply(vector: Floats) -> Floats:
+        limits.check_clock()
+        product = matrix @ vector
+        return np.subtract(vector, product, out=product)
+
+    operator = LinearOperator(matrix.shape, apply, dtype=float)
+    allowed = tolerance * np.sqrt(len(source))
+    for _ in range(3):
+        with np.errstate(all="ignore"):
+            start, _ = bicgstab(operator, source, start, rtol=0, atol=allowed, maxiter=700)
+        if not np.isfinite(start).all():
+            return None
+        if np.linalg.norm(source - apply(start)) <= 3 * allowed:
+            return start
+    return None

@@ -1,0 +1,33 @@
+"""The exact answer to a problem, by the cheapest route that applies."""
+
+import math
+
+from isim.exact.band import solve_on_band
+from isim.exact.forward import Forward, growing_spaces
+from isim.exact.product_form import log_share_of_time
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+# Each cut is half as wide again, so the error left is far below the last change.
+SETTLED = 1e-6
+
+
+def log_probability(problem: Problem, limits: Limits) -> float:
+    if foregone := problem.foregone():
+        return 0.0 if foregone[0] else -math.inf
+    if not problem.network.has_capacities:
+        if problem.event.steady_state:
+            return log_share_of_time(problem)
+        if problem.event.node is None and problem.is_busy_cycle:
+            return solve_on_band(problem.network, problem.level, limits)
+    return solve_forward(problem, limits)
+
+
+def solve_forward(problem: Problem, limits: Limits) -> float:
+    """Raise the cut on unlimited queues until the answer stops moving."""
+    answer = math.nan
+    for space in growing_spaces(problem):
+        previous, answer = answer, Forward(problem, space, limits).log_answer()
+        if abs(answer - previous) < SETTLED:
+            break
+    return min(answer, 0.0)

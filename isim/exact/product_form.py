@@ -1,0 +1,87 @@
+"""The stationary weights π(x) of a network without capacities, in logs, with π(empty) = 1."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from isim.model.arrays import Floats, Ints
+from isim.model.network import Network
+from isim.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """The weights of one queue: listed until all its servers are busy, geometric from there."""
+
+    head: Floats
+    log_load: float
+
+    @classmethod
+    def of(cls, network: Network, node: int) -> "Marginal":
+        offered = network.flows[node] / network.service[node]
+        ratios = np.log(offered / np.arange(1, network.servers[node] + 1))
+        return cls(np.concatenate([[0.0], np.cumsum(ratios)]), float(ratios[-1]))
+
+    @property
+    def servers(self) -> int:
+        return len(self.head) - 1
+
+    def log_weight(self, queue: Ints) -> Floats:
+        waiting = np.maximum(queue - self.servers, 0)
+        return np.asarray(self.head[queue - waiting] + waiting * self.log_load)
+
+    def log_tail(self, queue: Ints) -> Floats:
+        """The sum of the weights from each length up."""
+        geometric = self.head[-1] - math.log(-math.expm1(self.log_load))
+        tails = np.logaddexp.accumulate(np.append(self.head[:-1], geometric)[::-1])[::-1]
+        return Marginal(tails, self.log_load).log_weight(queue)
+
+    @property
+    def log_total(self) -> float:
+        return float(self.log_tail(np.zeros(1, dtype=np.int64))[0])
+
+    def discounted_sums(self, others: Floats) -> Floats:
+        """Running sums of others[k] / load^k: all that a geometric queue needs to convolve."""
+        return np.logaddexp.accumulate(others - np.arange(len(others)) * self.log_load)
+
+    def convolve(self, others: Floats) -> Floats:
+        """One step of Buzen's recursion: the weights by population once this queue is added."""
+        total = np.full(len(others), -np.inf)
+        waiting = self.discounted_sums(others) + np.arange(len(others)) * self.log_load
+        for queue, weight in enumerate(self.head[: len(others)]):
+            rest = waiting if queue == self.servers else others
+            total[queue:] = np.logaddexp(total[queue:], weight + rest[: len(others) - queue])
+        return total
+
+
+def marginals(network: Network) -> dict[int, Marginal]:
+    return {int(node): Marginal.of(network, node) for node in np.flatnonzero(network.fed)}
+
+
+def no_queues(top: int) -> Floats:
+    """The weights by population of a network with no nodes."""
+    return np.concatenate([[0.0], np.full(top, -np.inf)])
+
+
+def log_level_weights(network: Network, top: int) -> Floats:
+    """log G(k), the sum of π over the states with k customers, for k from 0 to `top`."""
+    weights = no_queues(top)
+    for marginal in marginals(network).values():
+        weights = marginal.convolve(weights)
+    return weights
+
+
+def log_state_weights(network: Network, states: Ints) -> Floats:
+    return np.sum([each.log_weight(states[node]) for node, each in marginals(network).items()], 0)
+
+
+def log_share_of_time(problem: Problem) -> float:
+    """The stationary probability of being at or above the level, with no subtraction."""
+    levels = np.arange(1, problem.level + 1)
+    tails = np.full(problem.level, -np.inf)
+    for node, marginal in marginals(problem.network).items():
+        if problem.counted[node]:
+            tails = np.logaddexp(marginal.convolve(tails), marginal.log_tail(levels))
+            tails -= marginal.log_total
+    return float(tails[-1])
