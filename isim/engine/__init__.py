@@ -1,0 +1,1 @@
+"""Moves many paths under any measure, and returns tallies that merge."""

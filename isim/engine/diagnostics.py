@@ -1,0 +1,55 @@
+"""What a sample can tell about its own reliability."""
+
+import math
+
+import numpy as np
+
+from isim.engine.tally import Tally
+
+FEWEST_HITS = 30
+HEAVY_SHAPE = 0.7
+# Above this shape the variance is infinite, which matters once one path makes up much of it.
+INFINITE_VARIANCE_SHAPE = 0.5
+FEWEST_BEHIND_VARIANCE = 12
+LARGEST_SHARE = 0.05
+
+
+def tail_shape(tally: Tally) -> float:
+    """Hill's estimate of the Pareto shape k̂. Ties count as they fall, so they pull it down."""
+    tail = np.array(tally.tail[: max(tally.hits // 10, 2)])
+    return float(np.mean(tail[:-1] - tail[-1])) if len(tail) > 1 else 0.0
+
+
+def too_few_hits(tally: Tally) -> str | None:
+    if tally.hits < FEWEST_HITS:
+        return f"Only {tally.hits} of {tally.paths} replications overflowed, too few to trust."
+    return None
+
+
+def heavy_tail(tally: Tally) -> str | None:
+    """Why the weights look too uneven for the error bar to hold, if they do."""
+    largest = np.exp(np.array(tally.tail) - tally.log_scale)
+    if tally.effective_hits < FEWEST_HITS:
+        return (
+            "The weights have a heavy tail: they count as only "
+            f"{tally.effective_hits:.0f} equal ones."
+        )
+    if (share := largest[0] / tally.total) > max(LARGEST_SHARE, 3 / tally.hits):
+        return f"The weights have a heavy tail: one path makes up {share:.0%} of the estimate."
+    # A shape alone would mistake a few evenly spaced weights for a tail.
+    behind_variance = tally.spread**2 / np.sum((largest - tally.total / tally.paths) ** 4 + 1e-300)
+    shape = tail_shape(tally)
+    if (shape > HEAVY_SHAPE and behind_variance < 4 * FEWEST_BEHIND_VARIANCE) or (
+        shape > INFINITE_VARIANCE_SHAPE and behind_variance < FEWEST_BEHIND_VARIANCE
+    ):
+        return (
+            f"The weights have a heavy tail (Pareto shape {shape:.2f}), and the error bar "
+            f"rests on about {math.ceil(behind_variance)} of the paths."
+        )
+    return None
+
+
+def sample_doubt(tally: Tally) -> str | None:
+    if tally.hits and not tally.has_estimate:
+        return "The scores sum to 0 or less, so they give no estimate."
+    return too_few_hits(tally) or heavy_tail(tally)

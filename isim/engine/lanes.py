@@ -1,0 +1,85 @@
+"""The inner loop: thousands of paths in flight, each making one jump per round."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.alias import AliasTables
+from isim.engine.packing import Grid
+from isim.engine.walk import Ends
+from isim.engine.zones import Outcomes, ZoneSteps
+from isim.model.arrays import Ints
+from isim.model.limits import Limits
+
+# Few enough for the arrays to stay in cache, and enough to hide the cost of a NumPy call.
+LANES = 8192
+# The step counters are narrow, so they are emptied this often.
+ROUNDS_PER_COUNT = 64
+
+# Is shown each round: the paths in flight, their words, and the outcomes that they drew.
+Observer = Callable[[Ints, Ints, Ints], None]
+
+
+class JumpRunner:
+    def __init__(self, zones: ZoneSteps, grid: Grid, jumps: Outcomes, table_of_cell: Ints) -> None:
+        """`jumps` is sorted by table; `table_of_cell` names one for each cell of the grid."""
+        self.packing, self.grid, self.can_stop = zones.packing, grid, zones.can_stop
+        self.alias = AliasTables(jumps.probabilities, np.bincount(jumps.tables))
+        self.handles = self.alias.handles.take(table_of_cell)
+        # One row per outcome, so that one cache miss fetches it: the words, then the gain's bits.
+        self.rows = np.column_stack([*jumps.words, jumps.gains.view(np.int64)])
+
+    @classmethod
+    def of_single_steps(cls, zones: ZoneSteps) -> "JumpRunner":
+        return cls(zones, zones.grid, zones.outcomes, np.arange(zones.grid.size))
+
+    def run(
+        self, starts: Ints, rng: Generator, limits: Limits, observe: Observer | None = None
+    ) -> Ends:
+        packing, grid = self.packing, self.grid
+        final_words, final_gains = packing.pack(starts), np.zeros(starts.shape[1])
+        start_cells = grid.locate(final_words)
+        waiting = np.flatnonzero(start_cells < grid.size)
+        paths, waiting = waiting[:LANES].copy(), waiting[LANES:]
+        words, cells = final_words.take(paths, axis=1), start_cells.take(paths)
+        gains = np.zeros(len(paths))
+        steps = rounds = 0
+        while len(paths):
+            outcomes = self.alias.draw(rng, self.handles.take(cells, mode="clip"))
+            if observe:
+                observe(paths, words, outcomes)
+            jumps = self.rows.take(outcomes, axis=0, mode="clip").T
+            words += jumps[:-1]
+            gains += jumps[-1].view(np.float64)
+            cells = grid.locate(words)
+            over = cells >= grid.size
+            if self.can_stop:
+                over |= packing.is_stopped(words)
+            if len(done := over.nonzero()[0]):
+                ended, fresh, waiting = paths.take(done), waiting[: len(done)], waiting[len(done) :]
+                refilled = done[: len(fresh)]
+                final_gains[ended] = gains.take(done)
+                for word, final in zip(words, final_words, strict=True):
+                    final[ended] = word.take(done)
+                    word[refilled] = final.take(fresh)
+                paths[refilled], cells[refilled], gains[refilled] = fresh, start_cells.take(fresh), 0
+                if len(fresh) < len(done):
+                    over[refilled] = False
+                    live = (~over).nonzero()[0]
+                    paths, cells, gains = paths.take(live), cells.take(live), gains.take(live)
+                    words = words.take(live, axis=1)
+            if (rounds := rounds + 1) % ROUNDS_PER_COUNT == 0:
+                steps += self._take_steps(words)
+                # Ended paths are counted at the end; leaving them out here only delays a refusal.
+                limits.check_steps(steps, len(final_gains) - len(waiting))
+        steps += int(packing.steps.read(final_words).sum())
+        limits.check_steps(steps, len(final_gains))
+        stopped = packing.is_stopped(final_words)
+        return Ends(final_gains, stopped, steps, lambda: packing.unpack(final_words))
+
+    def _take_steps(self, words: Ints) -> int:
+        counter = self.packing.steps
+        counts = counter.read(words)
+        words[counter.word] -= counts * counter.unit
+        return int(counts.sum())

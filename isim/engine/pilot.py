@@ -1,0 +1,65 @@
+"""Chooses and tunes the runner for a walk, from a few paths that score nothing."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.jumps import build_jump_runner
+from isim.engine.lanes import JumpRunner
+from isim.engine.stepwise import StepRunner
+from isim.engine.walk import Runner, Walk
+from isim.engine.zones import ZoneSteps, fits_in_tables
+from isim.model.arrays import Floats, Ints
+from isim.model.limits import Limits
+
+PILOT_PATHS = 256
+PILOT_ROUNDS = 1000
+# Tables stop growing at this many paths, so that memory does not grow with replications.
+MOST_PATHS_TUNED_FOR = 4_000_000
+
+Starts = Callable[[Generator, int], Ints]
+
+
+class _EnoughSeenError(Exception):
+    pass
+
+
+def tuned_runner(walk: Walk, starts: Starts, paths: int, rng: Generator, limits: Limits) -> Runner:
+    """The fastest runner for about this many paths."""
+    if not fits_in_tables(walk):
+        return StepRunner(walk)
+    zones = ZoneSteps(walk)
+    runner = JumpRunner.of_single_steps(zones)
+    if paths < 8 * PILOT_PATHS:
+        return runner
+    share = min(paths, MOST_PATHS_TUNED_FOR) / PILOT_PATHS
+    # Long paths outlast the first pilot; the jumps that it gives carry the second one further.
+    for rounds in (PILOT_ROUNDS, 8 * PILOT_ROUNDS):
+        visited, steps, finished = _watch(runner, starts(rng, PILOT_PATHS), rounds, rng, limits)
+        runner = build_jump_runner(zones, visited, steps * share)
+        if finished:
+            break
+    return runner
+
+
+def _watch(
+    runner: JumpRunner, starts: Ints, rounds: int, rng: Generator, limits: Limits
+) -> tuple[Ints, Floats, bool]:
+    """Where jumps began, how many steps each took, and whether nearly all the paths ended."""
+    visited, drawn = [np.zeros((runner.packing.words, 0), dtype=np.int64)], [np.arange(0)]
+
+    def observe(paths: Ints, words: Ints, outcomes: Ints) -> None:
+        visited.append(words.copy())
+        drawn.append(outcomes)
+        if len(drawn) > rounds or (len(drawn) > 200 and len(paths) < PILOT_PATHS // 50):
+            raise _EnoughSeenError
+
+    with suppress(_EnoughSeenError):
+        runner.run(starts, rng, limits, observe)
+    # Half the counter is added so that a borrow by a negative displacement can be rounded off.
+    counter = runner.packing.steps
+    jumps = runner.rows[np.concatenate(drawn), counter.word] + counter.unit // 2
+    steps = (jumps >> counter.shift) & ((1 << counter.bits) - 1)
+    return np.hstack(visited), steps.astype(float), len(drawn) <= rounds

@@ -1,0 +1,70 @@
+"""Samplers turn a number of replications into a tally."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.pilot import tuned_runner
+from isim.engine.tally import Tally
+from isim.engine.walks import DrainWalk, OverflowWalk
+from isim.model.arrays import Ints
+from isim.model.limits import Limits
+from isim.model.measure import Measure
+from isim.model.problem import Problem
+
+
+class Sampler(Protocol):
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What building a sampler may draw on."""
+
+    # About how many paths the sampler will be asked for in all.
+    paths: int
+    rng: Generator
+    limits: Limits
+
+
+def markov_sampler(problem: Problem, measure: Measure, setup: Setup) -> Sampler:
+    kind = SteadyStateSampler if problem.event.steady_state else OverflowSampler
+    return kind(problem, measure, setup)
+
+
+class OverflowSampler:
+    """Scores the weight of each path that overflows."""
+
+    def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
+        self.walk = OverflowWalk(problem, measure)
+        self.runner = tuned_runner(self.walk, self.walk.starts, setup.paths, setup.rng, setup.limits)
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
+        ends = self.runner.run(self.walk.starts(rng, paths), rng, limits)
+        return Tally.of_logs(ends.gains.compress(~ends.stopped), paths, ends.steps)
+
+
+class SteadyStateSampler(OverflowSampler):
+    """The regenerative ratio: time at or above the level in a cycle, over a cycle's length."""
+
+    def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
+        super().__init__(problem, measure, setup)
+        self.idle_time = 1 / sum(problem.network.arrival)
+
+        def overflow_points(rng: Generator, paths: int) -> Ints:
+            ends = self.runner.run(self.walk.starts(rng, paths), rng, setup.limits)
+            return ends.points()[:, ~ends.stopped]
+
+        tuning = setup.paths, setup.rng, setup.limits
+        self.drain = tuned_runner(DrainWalk(problem, problem.level), overflow_points, *tuning)
+        self.plain = tuned_runner(DrainWalk(problem, 0), self.walk.starts, *tuning)
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
+        rise = self.runner.run(self.walk.starts(rng, paths), rng, limits)
+        fall = self.drain.run(rise.points()[:, ~rise.stopped], rng, limits)
+        cycles = self.plain.run(self.walk.starts(rng, paths), rng, limits)
+        steps = rise.steps + fall.steps + cycles.steps
+        above = Tally.of_logs(rise.gains[~rise.stopped] + np.log(fall.gains), paths, steps)
+        return replace(above, divisor=Tally.of_logs(np.log(cycles.gains + self.idle_time), paths, 0))

@@ -1,0 +1,71 @@
+"""What the engine moves: a Markov chain on integer points that adds up a gain along each path.
+
+A point holds the queues, then any further coordinates, such as the population. The gain is
+a log weight, or a time. Points come in batches, as (axes, batch).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.random import Generator
+
+from isim.model.arrays import Flags, Floats, Ints
+from isim.model.limits import Limits
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One coordinate. Its values split into zones, inside which the walk does not notice it."""
+
+    # The first value of each zone, rising from 0. The last zone has no end.
+    zones: tuple[int, ...]
+    # The largest value; None if there is none.
+    top: int | None
+    # A path ends on reaching this value, which has a zone to itself.
+    goal: int | None = None
+
+    @classmethod
+    def of(cls, breaks: Iterable[int], top: int | None, goal: int | None = None) -> "Axis":
+        starts = {0, *breaks, *(() if goal is None else (goal, goal + 1))}
+        return cls(tuple(sorted(v for v in starts if top is None or v <= top)), top, goal)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The next move from each point of a batch."""
+
+    # (moves, batch), in proportion to the probabilities.
+    weights: Floats
+    # The gain of each given move, made from the point in the given column.
+    gains: Callable[[Ints, Ints], Floats]
+
+
+class Walk(ABC):
+    axes: tuple[Axis, ...]
+    # What each move adds to each coordinate: -1, 0 or 1, as (axes, moves).
+    shifts: Ints
+
+    @abstractmethod
+    def choices(self, points: Ints) -> Choices: ...
+
+    @abstractmethod
+    def stops(self, points: Ints, moves: Ints) -> Flags:
+        """Whether each move, made from its point, ends the path short of the goal."""
+
+
+@dataclass(frozen=True)
+class Ends:
+    """How each path ended, in the order of the starts."""
+
+    gains: Floats
+    stopped: Flags
+    steps: int
+    # Unpacking costs time that most callers need not spend.
+    points: Callable[[], Ints]
+
+
+class Runner(Protocol):
+    def run(self, starts: Ints, rng: Generator, limits: Limits) -> Ends:
+        """Follow one path from each start, and let every one finish."""

@@ -1,0 +1,107 @@
+"""The walks of a problem: towards overflow under a measure, and on until the network empties."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.walk import Axis, Choices, Walk
+from isim.model.arrays import Flags, Floats, Ints
+from isim.model.measure import Measure, old_and_new_rates
+from isim.model.network import Network
+from isim.model.problem import Problem
+
+
+def queue_axis(
+    network: Network,
+    node: int,
+    top: int | None,
+    layers: int = 0,
+    breaks: Iterable[int] = (),
+    goal: int | None = None,
+) -> Axis:
+    # Two layers at least, since the last customer's departure may end the cycle.
+    noticed = max(layers, network.servers[node], 2)
+    if math.isfinite(capacity := network.capacity[node]):
+        top = int(capacity if top is None else min(top, capacity))
+        breaks = (*breaks, int(capacity))
+    return Axis.of((*range(min(noticed, top or noticed) + 1), *breaks), top, goal)
+
+
+class CycleWalk(Walk):
+    """Its points are the queues, then the population if that is what must reach the level."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.nodes = problem.network.nodes
+        self.shifts = self.points(problem.network.moves.shifts)
+
+    def points(self, states: Ints) -> Ints:
+        if self.problem.event.node is None:
+            return np.vstack([states, states.sum(axis=0)])
+        return states
+
+    def starts(self, rng: Generator, paths: int) -> Ints:
+        states, chances = self.problem.starts
+        points = self.points(states)
+        if len(chances) == 1:
+            return np.broadcast_to(points, (len(points), paths))
+        return np.repeat(points, rng.multinomial(paths, chances), axis=1)
+
+    def stops(self, points: Ints, moves: Ints) -> Flags:
+        return self.problem.fails(points[: self.nodes], moves)
+
+
+class OverflowWalk(CycleWalk):
+    """Runs under a measure until overflow or failure. Its gain is the log weight."""
+
+    def __init__(self, problem: Problem, measure: Measure) -> None:
+        super().__init__(problem)
+        self.measure = measure
+        level, watched = problem.level, problem.event.node
+        self.axes = tuple(
+            queue_axis(
+                problem.network,
+                node,
+                top=level if problem.counted[node] else None,
+                layers=measure.layers(node),
+                goal=level if node == watched else None,
+            )
+            for node in range(self.nodes)
+        )
+        if watched is None:
+            self.axes += (Axis.of((), level, goal=level),)
+
+    def choices(self, points: Ints) -> Choices:
+        old, new = old_and_new_rates(self.problem, self.measure, points[: self.nodes])
+        return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
+
+
+def log_ratios(old: Floats, new: Floats, moves: Ints, columns: Ints) -> Floats:
+    """log p/q of the given moves, each kind of rate being normalised over its column."""
+    entries = moves * old.shape[1] + columns
+    totals = new.sum(axis=0) / old.sum(axis=0)
+    return np.asarray(np.log(old.take(entries) / new.take(entries) * totals.take(columns)))
+
+
+class DrainWalk(CycleWalk):
+    """Runs under the original rates until empty. Its gain is the time at or above a level."""
+
+    def __init__(self, problem: Problem, level: int) -> None:
+        super().__init__(problem)
+        self.level = level
+        watched = problem.event.node
+        self.axes = tuple(
+            queue_axis(problem.network, node, None, breaks=(level,) if node == watched else ())
+            for node in range(self.nodes)
+        )
+        if watched is None:
+            self.axes += (Axis.of((level,), None),)
+        self.height_axis = self.nodes if watched is None else watched
+
+    def choices(self, points: Ints) -> Choices:
+        rates = self.problem.network.moves.rates(points[: self.nodes])
+        # The mean stay in place of a random one: the same expectation with less noise.
+        stays = (points[self.height_axis] >= self.level) / rates.sum(axis=0)
+        return Choices(rates, lambda moves, columns: stays.take(columns))
