@@ -57,6 +57,7 @@ class EventSampler:
     def __init__(self, tandem: Tandem, node: int | None, level: int, tilting: Tilting) -> None:
         self.sources = (tandem.arrival, *tandem.service)
         self.node, self.level, self.tilting = node, level, tilting
+        self.step_cost = 4e-8 * len(self.sources)
         # Each clock is set a little early, the more so downstream, which settles the ties.
         self.leads = np.arange(len(self.sources)) * TIE * min(each.mean for each in self.sources)
 

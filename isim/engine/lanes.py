@@ -34,6 +34,10 @@ class JumpRunner:
     def of_single_steps(cls, zones: ZoneSteps) -> "JumpRunner":
         return cls(zones, zones.grid, zones.outcomes, np.arange(zones.grid.size))
 
+    @property
+    def step_cost(self) -> float:
+        return 7e-10 * len(self.grid.shape) ** 1.4
+
     def run(
         self, starts: Ints, rng: Generator, limits: Limits, observe: Observer | None = None
     ) -> Ends:

@@ -16,6 +16,9 @@ from isim.model.problem import Problem
 
 
 class Sampler(Protocol):
+    # Rough seconds per step. A constant, because chunks are sized by it and digits follow chunks.
+    step_cost: float
+
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally: ...
 
 
@@ -40,6 +43,7 @@ class OverflowSampler:
     def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
         self.walk = OverflowWalk(problem, measure)
         self.runner = tuned_runner(self.walk, self.walk.starts, setup.paths, setup.rng, setup.limits)
+        self.step_cost = self.runner.step_cost
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         ends = self.runner.run(self.walk.starts(rng, paths), rng, limits)

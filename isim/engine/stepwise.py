@@ -18,6 +18,10 @@ ENTRIES_IN_FLIGHT = 30_000
 class StepRunner:
     walk: Walk
 
+    @property
+    def step_cost(self) -> float:
+        return 1e-8 * (self.walk.shifts.shape[1] + 5)
+
     def at_goal(self, points: Ints) -> Flags:
         reached = np.zeros(points.shape[1], dtype=bool)
         for values, axis in zip(points, self.walk.axes, strict=True):

@@ -67,5 +67,9 @@ class Ends:
 
 
 class Runner(Protocol):
+    @property
+    def step_cost(self) -> float:
+        """Rough seconds per step."""
+
     def run(self, starts: Ints, rng: Generator, limits: Limits) -> Ends:
         """Follow one path from each start, and let every one finish."""

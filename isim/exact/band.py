@@ -21,7 +21,7 @@ TOLERANCE = 2e-7
 
 def time_scale_spread(network: Network) -> float:
     """How many arrivals the slowest service lasts: each is a new try at the level."""
-    return max(1.0, sum(network.arrival) / float(np.min(network.service, where=network.fed, initial=np.inf)))
+    return max(1.0, sum(network.arrival) / float(np.array(network.service)[network.fed].min()))
 
 
 def lowest_level(network: Network, level: int) -> int:

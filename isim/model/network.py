@@ -146,10 +146,10 @@ class Network:
 
     def _routing_mistakes(self) -> Iterator[Mistake]:
         for node, row in enumerate(self.routing, start=1):
-            if sum(row) > 1 + 1e-9:
+            if math.fsum(row) > 1 + ROUNDING / 10:
                 yield Mistake(
                     f"network.routing.{node}",
-                    f"the routing probabilities of node {node} sum to {sum(row):.10g}, above 1.",
+                    f"the routing probabilities of node {node} sum to {math.fsum(row):.15g}, above 1.",
                 )
 
     def _flow_mistakes(self) -> Iterator[Mistake]:

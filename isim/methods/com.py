@@ -1,0 +1,54 @@
+"""State-dependent tilts for tandems with any times, linear in the parameters or in θ."""
+
+import math
+
+from isim.engine.samplers import Setup
+from isim.methods import needs
+from isim.methods.base import Design, Options
+from isim.methods.nesting import NEVER_PUSHES, Nesting
+from isim.methods.search import RangedEstimator
+from isim.methods.tilting import TiltedDesign
+from isim.model.problem import Problem
+from isim.model.tandem import Tandem
+
+
+def _nesting(problem: Problem, options: Options, positions: list[int]) -> Nesting:
+    """The engine numbers the nodes in line order, which a file need not."""
+    line = problem.system.line or ()
+    return Nesting.of(positions, lambda position: options.b_at(line[position]))
+
+
+class ComTheta(RangedEstimator):
+    name, label = "com-theta", "COM-θ"
+    options = ("b", "dependence")
+    needs = (
+        needs.tandem,
+        needs.plain_nodes,
+        needs.population,
+        needs.busy_cycle,
+        needs.a_node_that_queues,
+    )
+    blends_parameters = False
+
+    def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
+        if options.b is not None and options.dependence == "full":
+            nesting = _nesting(problem, options, Tandem.of(problem.system).queueing_nodes)
+            if all(map(math.isinf, nesting.ranges)):
+                return "b", NEVER_PUSHES
+        return None
+
+    def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
+        pushed = Tandem.of(problem.system).queueing_nodes
+        notes = tuple(
+            f"Node {node + 1} has no tilt θ > 0, since it cannot build a queue, so it is not pushed."
+            for node in range(problem.system.nodes)
+            if node not in pushed
+        )
+        base = pushed.pop(0) if options.dependence == "partial" else None
+        nesting = _nesting(problem, options, pushed)
+        return TiltedDesign(problem, base, nesting, self.blends_parameters, notes)
+
+
+class ComP(ComTheta):
+    name, label = "com-p", "COM-p"
+    blends_parameters = True

@@ -1,0 +1,1 @@
+"""Overflow of the second queue of a tandem (Miretskiy, Scheinhardt and Mandjes)."""

@@ -1,0 +1,15 @@
+"""The exact value, by a linear solve or the product form."""
+
+from isim.exact.probability import log_probability
+from isim.methods import needs
+from isim.methods.base import Solver
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+
+class Numerical(Solver):
+    name, label = "numerical", "Numerical"
+    needs = (needs.exponential_times,)
+
+    def log_probability(self, problem: Problem, limits: Limits) -> float:
+        return log_probability(problem, limits)

@@ -1,0 +1,1 @@
+"""Time reversal: start just below the level and run the network backwards until it drains."""

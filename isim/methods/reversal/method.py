@@ -1,0 +1,77 @@
+"""Time reversal as a method: where it applies, and whether roulette is safe."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from isim.engine.samplers import Sampler, Setup
+from isim.exact.band import time_scale_spread
+from isim.exact.product_form import marginals
+from isim.methods import needs
+from isim.methods.base import Design, Estimator, Options
+from isim.methods.reversal.brink import Brink, brink_of
+from isim.methods.reversal.sampler import ReversalSampler
+from isim.model.errors import LimitError
+from isim.model.network import Network
+from isim.model.problem import Problem
+
+# A stage goes down until a return is this many times less likely.
+STAGE_RARITY = 64
+# Roulette leaves a relative error of about the brink's weight that no sample shows.
+RARE, RARE_ENOUGH_IF_SLOW = 1e-6, 1e-4
+SLOW_CYCLE = 2000
+
+
+def log_cycle_steps(network: Network) -> float:
+    """The mean number of steps in a busy cycle: their rate over the rate of cycles."""
+    log_states = sum(marginal.log_total for marginal in marginals(network).values())
+    return log_states + math.log1p(network.flows.sum() / sum(network.arrival))
+
+
+@dataclass
+class ReversalDesign(Design):
+    problem: Problem
+    brink: Brink
+
+    @property
+    def log_deep_return(self) -> float:
+        """About the chance of climbing back from the bottom before the network empties."""
+        return self.brink.log_weight + math.log(time_scale_spread(self.problem.network))
+
+    @property
+    def depth(self) -> int | None:
+        """The levels in a stage of roulette; None where roulette is not safe."""
+        network, node = self.problem.network, self.problem.event.node
+        is_slow = log_cycle_steps(network) > math.log(SLOW_CYCLE)
+        rare = self.log_deep_return <= math.log(RARE_ENOUGH_IF_SLOW if is_slow else RARE)
+        # On a loop, customers that the node has sent away may be waiting to come back.
+        on_loop = node is not None and np.sum(network.reaches[node] & network.reaches[:, node]) > 1
+        if not rare or on_loop or self.brink.log_decay >= 0:
+            return None
+        rarity = math.log(STAGE_RARITY * time_scale_spread(network))
+        return min(math.ceil(rarity / -self.brink.log_decay - 1e-9), self.problem.level - 1) or None
+
+    def sampler(self, setup: Setup) -> Sampler:
+        log_steps = log_cycle_steps(self.problem.network)
+        if self.depth is None and log_steps > math.log(20 * setup.limits.max_steps):
+            raise LimitError(
+                "Overflow is not rare enough here to cut paths short, and the network takes about "
+                f"1e{log_steps / math.log(10):.0f} steps to empty, far past max_steps. "
+                "Try mc, or ask for event.steady_state."
+            )
+        return ReversalSampler(self.problem, self.brink, self.depth, setup)
+
+
+class Reversal(Estimator):
+    name, label = "reversal", "Reversal"
+    needs = (
+        needs.exponential_times,
+        needs.no_capacities,
+        needs.busy_cycle,
+        needs.arrivals_reach_the_node,
+    )
+
+    def design(self, problem: Problem, options: Options, setup: Setup) -> ReversalDesign:
+        setup.limits.check_memory(16 * problem.network.nodes * problem.level, "Time reversal")
+        return ReversalDesign(problem, brink_of(problem))

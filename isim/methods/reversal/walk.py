@@ -1,0 +1,65 @@
+"""The reversed network on its way down from the brink, one stage at a time."""
+
+import numpy as np
+
+from isim.engine.walk import Axis, Choices, Walk
+from isim.engine.walks import log_ratios, queue_axis
+from isim.model.arrays import Flags, Ints
+from isim.model.problem import Problem
+
+
+class ReversedWalk(Walk):
+    """Stops when the network is empty or back at the level. Its gain is a log weight.
+
+    A point is the queues, the population if that is the height, and a gauge if there are stages.
+    A stage ends when the gauge is 0. It counts down levels, or else steps.
+    """
+
+    def __init__(
+        self, problem: Problem, bars_climb: bool, stage: int | None, counts_steps: bool = False
+    ) -> None:
+        self.problem, self.bars_climb, self.stage = problem, bars_climb, stage
+        network, level, watched = problem.network.reversed(), problem.level, problem.event.node
+        self.moves, self.nodes = network.moves, network.nodes
+        self.height_axis = self.nodes if watched is None else watched
+        self.axes = tuple(
+            queue_axis(
+                network,
+                node,
+                top=level if problem.counted[node] else None,
+                breaks=(level - 1,) if node == watched else (),
+            )
+            for node in range(self.nodes)
+        )
+        climbs = problem.counted @ self.moves.shifts
+        self.climbs, rows = climbs > 0, [self.moves.shifts]
+        self.leaves = self.moves.shifts.sum(axis=0) < 0
+        if watched is None:
+            self.axes += (Axis.of((level - 1,), level),)
+            rows.append(climbs)
+        if stage:
+            self.axes += (Axis.of((), stage + level, goal=0),)
+            rows.append(np.full_like(climbs, -1) if counts_steps else climbs)
+        self.shifts = np.vstack(rows)
+
+    def points(self, states: Ints) -> Ints:
+        """Where a stage starts from these states."""
+        rows = [states]
+        if self.problem.event.node is None:
+            rows.append(states.sum(axis=0))
+        if self.stage:
+            rows.append(np.full(states.shape[1], self.stage))
+        return np.vstack(rows)
+
+    def choices(self, points: Ints) -> Choices:
+        old = new = self.moves.rates(points[: self.nodes])
+        if self.bars_climb:
+            # Paying for the climb in weight, instead of risking it, removes most of the variance.
+            at_brink = points[self.height_axis] >= self.problem.level - 1
+            at_brink &= old[~self.climbs].any(axis=0)
+            new = old * ~(self.climbs[:, None] & at_brink)
+        return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
+
+    def stops(self, points: Ints, moves: Ints) -> Flags:
+        returns = (points[self.height_axis] >= self.problem.level - 1) & self.climbs[moves]
+        return np.asarray(returns | (points[: self.nodes].sum(axis=0) == 1) & self.leaves[moves])

@@ -1,0 +1,41 @@
+"""SDA as a method: learn, freeze the measure, and estimate from fresh paths."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+from isim.engine.samplers import Setup
+from isim.methods import needs
+from isim.methods.base import Choice, Design, MarkovDesign, Options
+from isim.methods.sda.learning import FEW_PATHS, classes_fit, learn
+from isim.methods.sda.safeguard import safeguarded
+from isim.methods.search import RangedEstimator, best_of
+from isim.model.problem import Problem
+
+
+class Sda(RangedEstimator):
+    name, label = "sda", "SDA"
+    options = ("b", "smoothing")
+    needs = (needs.exponential_times, needs.arrivals_reach_the_node)
+    learns = True
+
+    def candidates(self, problem: Problem, options: Options) -> list[Choice]:
+        """Each candidate has to be learned, so only a widening ladder of them is tried."""
+        ladder: list[float] = []
+        for b in sorted(options.b_candidates):
+            if b >= (1.5 * ladder[-1] if ladder else 2) and math.isfinite(b):
+                ladder.append(b)
+        fitting = [b for b in ladder if classes_fit(problem, replace(options, b=b))]
+        return super().candidates(
+            problem, replace(options, b_candidates=tuple(fitting or [min(options.b_candidates)]))
+        )
+
+    def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
+        if options.b is not None:
+            return Choice(self, options)
+        quick = replace(setup, paths=min(setup.paths, FEW_PATHS))
+        return best_of(self.candidates(problem, options), problem, quick, patience=1)
+
+    def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
+        (last,) = deque(learn(problem, options, setup), maxlen=1)
+        return MarkovDesign(problem, *safeguarded(problem, options, last))

@@ -1,0 +1,136 @@
+"""Nicola and Zaburnenko's state-dependent heuristics: SDH, SDH-full and SDH-A."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isim.engine.samplers import Setup
+from isim.methods import needs
+from isim.methods.base import Design, MarkovDesign, Options
+from isim.methods.needs import Need
+from isim.methods.nesting import NEVER_PUSHES, Nesting
+from isim.methods.search import RangedEstimator
+from isim.methods.twists import juneja_nicola, overloading, twist, twisted_service
+from isim.model.arrays import Floats, Ints
+from isim.model.measure import Measure
+from isim.model.moves import OUTSIDE
+from isim.model.network import Network
+from isim.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Blend(Measure):
+    """Blends service rates and routing probabilities separately, then multiplies them."""
+
+    nesting: Nesting
+    # (moves, 1 + pushes): the rate of the move's source, and the share of it that the move takes.
+    speeds: Floats
+    routes: Floats | None = None
+    bars_failure = True
+
+    @classmethod
+    def of_twists(cls, network: Network, nesting: Nesting, twists: list[Floats]) -> "Blend":
+        moves = network.moves
+        rates = np.column_stack([moves.rate * twist(network, c).factors for c in twists])
+        if network.line:
+            return cls(nesting, rates)
+        service = np.column_stack([twisted_service(network, c) for c in twists])
+        speeds = np.where((moves.source == OUTSIDE)[:, None], rates, service[moves.source])
+        return cls(nesting, speeds, rates / speeds)
+
+    def layers(self, node: int) -> int:
+        return self.nesting.layers(node)
+
+    def rates(self, states: Ints, original: Floats) -> Floats:
+        shares = self.nesting.shares(states)
+        rates = self.speeds @ shares
+        return rates if self.routes is None else rates * (self.routes @ shares)
+
+
+def can_interchange(problem: Problem) -> bool:
+    """The order of a tandem's nodes does not matter to population overflow from empty."""
+    conditions = (needs.exponential_times, needs.tandem, needs.plain_nodes, needs.population)
+    return not any(need(problem) for need in (*conditions, needs.busy_cycle))
+
+
+class Heuristic(RangedEstimator):
+    options = ("b", "interchange")
+    needs: tuple[Need, ...] = (needs.exponential_times, needs.population, needs.plain_nodes)
+
+    def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
+        if options.interchange and not can_interchange(problem):
+            return "interchange", (
+                "reordering the nodes would change the answer. It is sound only for population "
+                "overflow of a tandem that starts empty. Remove interchange."
+            )
+        return None
+
+    def with_defaults(self, problem: Problem, options: Options) -> Options:
+        if options.interchange is not None:
+            return options
+        return replace(options, interchange=can_interchange(problem) and problem.system.nodes > 2)
+
+    def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
+        network = problem.network
+        interchange = self.with_defaults(problem, options).interchange and can_interchange(problem)
+        if not interchange or network.line == network.by_load:
+            return MarkovDesign(problem, self.measure(network, options))
+        order = network.by_load
+        ordered = Network.tandem(sum(network.arrival), [network.service[node] for node in order])
+        options = replace(options, b=tuple(options.b_at(node) for node in order))
+        note = f"The nodes were interchanged to the order {', '.join(str(k + 1) for k in order)}."
+        return MarkovDesign(replace(problem, system=ordered), self.measure(ordered, options), (note,))
+
+    @abstractmethod
+    def measure(self, network: Network, options: Options) -> Measure: ...
+
+
+def _pushes(network: Network) -> tuple[tuple[int, ...], list[Floats]]:
+    """The nodes in the order of nesting, and the twist that pushes each."""
+    if network.line:
+        return network.line, [overloading(network, node) for node in network.line]
+    return network.by_load, [juneja_nicola(network, node) for node in network.by_load]
+
+
+class Sdh(Heuristic):
+    """Pushes the first node, and each later one as its queue fills."""
+
+    name, label = "sdh", "SDH"
+
+    def measure(self, network: Network, options: Options) -> Measure:
+        nodes, twists = _pushes(network)
+        return Blend.of_twists(network, Nesting.of(nodes[1:], options.b_at), twists)
+
+
+class SdhFull(Heuristic):
+    """Starts from the original rates, and ramps the first node too."""
+
+    name, label = "sdh-full", "SDH-full"
+
+    def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
+        fed = np.flatnonzero(problem.network.fed)
+        if options.b is not None and all(math.isinf(options.b_at(int(node))) for node in fed):
+            return "b", NEVER_PUSHES
+        return super().option_refusal(problem, options)
+
+    def measure(self, network: Network, options: Options) -> Measure:
+        nodes, twists = _pushes(network)
+        unchanged = np.ones(network.nodes)
+        return Blend.of_twists(network, Nesting.of(nodes, options.b_at), [unchanged, *twists])
+
+
+class SdhA(Heuristic):
+    """Keeps arrivals at the slower service rate throughout (QEST 2005, eqs. 9–11)."""
+
+    name, label = "sdh-a", "SDH-A"
+    needs = (*Heuristic.needs, needs.two_node_tandem)
+
+    def measure(self, network: Network, options: Options) -> Measure:
+        assert network.line is not None
+        arrival, (low, high) = sum(network.arrival), sorted(network.service)
+        first, second = network.line
+        by_source = {OUTSIDE: (low, low), first: (arrival, high), second: (high, arrival)}
+        speeds = np.array([by_source[source] for source in network.moves.source])
+        return Blend(Nesting.of((second,), options.b_at), speeds)

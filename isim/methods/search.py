@@ -1,0 +1,108 @@
+"""Ranks designs by RE² × steps, which needs no clock: `b: best`, and the choice of `auto`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from isim.engine.diagnostics import FEWEST_HITS, sample_doubt
+from isim.engine.samplers import Setup
+from isim.engine.tally import Tally
+from isim.exact.true_error import mean_steps
+from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options
+from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+PROBE_PATHS = 200
+PILOT_PATHS = 20_000
+# Of steps times nodes, since a step costs more in a larger network.
+PILOT_EFFORT = 1e7
+
+
+class Standing(IntEnum):
+    SOUND = 0
+    DOUBTFUL = 1
+    INFINITE_VARIANCE = 2
+    HOPELESS = 3
+
+
+@dataclass(frozen=True, order=True)
+class Rating:
+    """Lower is better."""
+
+    standing: Standing
+    work: float
+    steps_per_path: float = math.inf
+
+
+def pilot(design: Design, nodes: int, setup: Setup) -> Tally:
+    sampler = design.sampler(replace(setup, paths=min(PILOT_PATHS, setup.paths)))
+    tally = sampler.sample(PROBE_PATHS, setup.rng, setup.limits)
+    affordable = int(PILOT_EFFORT * tally.paths / (nodes * tally.steps + 1))
+    paths = min(max(affordable, 5 * PROBE_PATHS), PILOT_PATHS)
+    return tally + sampler.sample(paths, setup.rng, setup.limits)
+
+
+def rate(estimator: Estimator, problem: Problem, options: Options, setup: Setup) -> Rating:
+    """By the true error where it is affordable, since a pilot cannot see a heavy tail."""
+    try:
+        design = estimator.design(problem, options, setup)
+        error = design.true_error(setup.limits)
+        if error and error.is_infinite:
+            return Rating(Standing.INFINITE_VARIANCE, math.inf)
+        if error and error.exact and isinstance(design, MarkovDesign):
+            steps = mean_steps(design.problem, design.measure, setup.limits)
+            standing = Standing.SOUND if steps <= setup.limits.max_steps else Standing.HOPELESS
+            return Rating(standing, max(error.relative_variance, 1e-12) * steps, steps)
+        tally = pilot(design, problem.system.nodes, setup)
+    except OutOfTimeError:
+        raise
+    except LimitError:
+        return Rating(Standing.HOPELESS, math.inf)
+    if tally.hits < FEWEST_HITS:
+        return Rating(Standing.HOPELESS, tally.work)
+    # The true error at a lower level is a floor that the pilot may have missed.
+    steps = tally.steps / tally.paths
+    work = max(tally.work, error.relative_variance * steps if error else 0.0)
+    return Rating(Standing.DOUBTFUL if sample_doubt(tally) else Standing.SOUND, work, steps)
+
+
+def best_of(
+    choices: Iterable[Choice], problem: Problem, setup: Setup, patience: float = math.inf
+) -> Choice:
+    """The best choice. It gives up after `patience` in a row that do not beat a sound one."""
+    best: tuple[Rating, Choice] | None = None
+    worse = 0
+    for choice in choices:
+        limits = _tightened(setup.limits, best[0]) if best else setup.limits
+        rating = rate(choice.estimator, problem, choice.options, replace(setup, limits=limits))
+        if best is None or rating < best[0]:
+            best, worse = (rating, choice), 0
+        elif best[0].standing == Standing.SOUND and (worse := worse + 1) >= patience:
+            break
+    if best is None:
+        raise LimitError("None of the values in sweep.b can be used here. Give b, or widen sweep.b.")
+    return best[1]
+
+
+def _tightened(limits: Limits, leader: Rating) -> Limits:
+    """Do not wait for paths that are far longer than those of a sound leader."""
+    if leader.standing != Standing.SOUND:
+        return limits
+    return replace(limits, max_steps=min(limits.max_steps, 1000 + 100 * leader.steps_per_path))
+
+
+class RangedEstimator(Estimator):
+    """A method with a dependence range b, which it can choose for itself."""
+
+    remedy = "Use auto instead, or try another b."
+
+    def candidates(self, problem: Problem, options: Options) -> list[Choice]:
+        each = (replace(options, b=b) for b in options.b_candidates)
+        return [Choice(self, one) for one in each if not self.option_refusal(problem, one)]
+
+    def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
+        if options.b is not None:
+            return Choice(self, options)
+        return best_of(self.candidates(problem, options), problem, setup)

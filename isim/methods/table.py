@@ -1,0 +1,41 @@
+"""The one table of methods."""
+
+from isim.methods.auto import Auto
+from isim.methods.base import Method
+from isim.methods.com import ComP, ComTheta
+from isim.methods.downstream.subsolution import Subsolution
+from isim.methods.jn import JunejaNicola
+from isim.methods.mc import MonteCarlo
+from isim.methods.numerical import Numerical
+from isim.methods.pw import ParekhWalrand
+from isim.methods.reversal.method import Reversal
+from isim.methods.sda.method import Sda
+from isim.methods.sdh import Sdh, SdhA, SdhFull
+from isim.model.problem import Problem
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        Numerical(),
+        MonteCarlo(),
+        ParekhWalrand(),
+        Sdh(),
+        SdhA(),
+        SdhFull(),
+        Sda(),
+        JunejaNicola(),
+        Subsolution(),
+        ComP(),
+        ComTheta(),
+        Reversal(),
+        Auto(others=(Subsolution(), Sda(), Sdh(), SdhFull(), JunejaNicola(), ComP(), ComTheta())),
+    )
+}
+
+# What a file without `methods` runs, where each applies, and what VRR is measured against.
+DEFAULT_METHODS = ("numerical", "auto")
+DEFAULT_BASELINE = "sda"
+
+
+def serving(problem: Problem) -> list[str]:
+    return [name for name, method in METHODS.items() if not method.refusal(problem)]
