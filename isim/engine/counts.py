@@ -45,7 +45,7 @@ def count_moves(walk: OverflowWalk, paths: int, rng: Generator, limits: Limits) 
 
 def _on_scale(sums: Floats, own: Tally, target: Tally) -> Floats:
     factor = np.exp(own.log_scale - target.log_scale) if own.hits else 0.0
-    return sums * np.array([[factor], [factor**2]])
+    return np.asarray(sums * np.array([[factor], [factor**2]]))
 
 
 def _count_batch(

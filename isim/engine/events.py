@@ -102,7 +102,9 @@ class EventSampler:
         earliest = lanes.clocks.min(axis=0)
         lanes.rang.fill(0)
         for source in range(1, len(self.sources)):
-            np.maximum(lanes.rang, (lanes.clocks[source] == earliest) * np.int16(source), out=lanes.rang)
+            np.maximum(
+                lanes.rang, (lanes.clocks[source] == earliest) * np.int16(source), out=lanes.rang
+            )
         lanes.now = earliest + self.leads.take(lanes.rang)
         for node, queue in enumerate(lanes.queues):
             queue += lanes.rang == node

@@ -33,7 +33,7 @@ def build_jump_runner(zones: ZoneSteps, visited: Ints, steps: Floats) -> JumpRun
     grid = _bucket_grid(zones, visited, steps)
     steps_by_cell = np.bincount(grid.locate(visited), steps, minlength=grid.size)
     busy = np.flatnonzero(steps_by_cell > 8 * EXTENSION_COST)
-    jumps = _grow(zones, grid, busy, steps_by_cell[busy])
+    jumps = _grow(zones, grid, busy, steps_by_cell[busy].astype(float))
     # Cells that paths seldom visit share the single steps of their zone.
     table_of_cell = _zone_of_each_cell(zones.grid, grid)
     table_of_cell[busy] = zones.grid.size + np.arange(len(busy))
@@ -45,7 +45,7 @@ def _bucket_grid(zones: ZoneSteps, visited: Ints, steps: Floats) -> Grid:
     """Split wide zones by the distance to their edges, as far out as paths come back from."""
     by_zone = np.bincount(zones.grid.locate(visited), steps, minlength=zones.grid.size)
     usage = by_zone[zones.outcomes.tables] * zones.outcomes.probabilities
-    ladder = LADDER if len(zones.axes) <= 3 else COARSE_LADDER
+    ladder: tuple[int, ...] = LADDER if len(zones.axes) <= 3 else COARSE_LADDER
     while True:
         starts = [_bucket_starts(zones, axis, usage, ladder) for axis in range(len(zones.axes))]
         if math.prod(map(len, starts)) <= MAX_CELLS or not ladder:
@@ -91,7 +91,9 @@ def _far_corners(zones: ZoneSteps, grid: Grid, cells: Ints) -> Ints:
     for axis, starts, buckets in zip(zones.axes, grid.starts, grid.buckets(cells), strict=True):
         top = 2**40 if axis.top is None else axis.top
         ends = np.append(starts[1:], top if axis.goal == top else top + 1) - 1
-        corners.append(np.where(starts >= axis.zones[-1], np.minimum(ends, starts + 1), ends)[buckets])
+        corners.append(
+            np.where(starts >= axis.zones[-1], np.minimum(ends, starts + 1), ends)[buckets]
+        )
     return np.array(corners)
 
 

@@ -1,5 +1,6 @@
 """The inner loop: thousands of paths in flight, each making one jump per round."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -36,7 +37,7 @@ class JumpRunner:
 
     @property
     def step_cost(self) -> float:
-        return 7e-10 * len(self.grid.shape) ** 1.4
+        return 7e-10 * math.pow(len(self.grid.shape), 1.4)
 
     def run(
         self, starts: Ints, rng: Generator, limits: Limits, observe: Observer | None = None
@@ -67,7 +68,11 @@ class JumpRunner:
                 for word, final in zip(words, final_words, strict=True):
                     final[ended] = word.take(done)
                     word[refilled] = final.take(fresh)
-                paths[refilled], cells[refilled], gains[refilled] = fresh, start_cells.take(fresh), 0
+                paths[refilled], cells[refilled], gains[refilled] = (
+                    fresh,
+                    start_cells.take(fresh),
+                    0,
+                )
                 if len(fresh) < len(done):
                     over[refilled] = False
                     live = (~over).nonzero()[0]

@@ -24,7 +24,7 @@ class Field:
 
     def read(self, words: Ints) -> Ints:
         values = words[self.word] >> self.shift if self.shift else words[self.word]
-        return values & ((1 << self.bits) - 1)
+        return np.asarray(values & ((1 << self.bits) - 1))
 
     @property
     def unit(self) -> int:

@@ -42,7 +42,9 @@ class OverflowSampler:
 
     def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
         self.walk = OverflowWalk(problem, measure)
-        self.runner = tuned_runner(self.walk, self.walk.starts, setup.paths, setup.rng, setup.limits)
+        self.runner = tuned_runner(
+            self.walk, self.walk.starts, setup.paths, setup.rng, setup.limits
+        )
         self.step_cost = self.runner.step_cost
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
@@ -71,4 +73,6 @@ class SteadyStateSampler(OverflowSampler):
         cycles = self.plain.run(self.walk.starts(rng, paths), rng, limits)
         steps = rise.steps + fall.steps + cycles.steps
         above = Tally.of_logs(rise.gains[~rise.stopped] + np.log(fall.gains), paths, steps)
-        return replace(above, divisor=Tally.of_logs(np.log(cycles.gains + self.idle_time), paths, 0))
+        return replace(
+            above, divisor=Tally.of_logs(np.log(cycles.gains + self.idle_time), paths, 0)
+        )

@@ -20,7 +20,7 @@ class StepRunner:
 
     @property
     def step_cost(self) -> float:
-        return 1e-8 * (self.walk.shifts.shape[1] + 5)
+        return 1e-8 * (len(self.walk.shifts.T) + 5)
 
     def at_goal(self, points: Ints) -> Flags:
         reached = np.zeros(points.shape[1], dtype=bool)

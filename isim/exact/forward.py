@@ -71,7 +71,9 @@ class Forward:
         """log y in every state; -inf in those that no path visits."""
         from scipy.sparse.csgraph import dijkstra
 
-        matrix, source = build_system(self.space, self.states, self.moves.shifts, terms, self.limits)
+        matrix, source = build_system(
+            self.space, self.states, self.moves.shifts, terms, self.limits
+        )
         starts = self.problem.starts[0]
         origins = self.space.index(starts[:, self.space.holds(starts)])
         source *= (seen := np.isfinite(dijkstra(matrix, indices=origins, min_only=True)))

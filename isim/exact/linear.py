@@ -84,7 +84,12 @@ def _factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
     system = (identity(len(source)) - matrix).tocsc()
     try:
         factors = splu(
-            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=4, options={"SymmetricMode": True}
+            system,
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
         )
     except RuntimeError as singular:
         raise DivergenceError from singular
@@ -145,7 +150,7 @@ def krylov(
     def apply(vector: Floats) -> Floats:
         limits.check_clock()
         product = matrix @ vector
-        return np.subtract(vector, product, out=product)
+        return np.asarray(np.subtract(vector, product, out=product))
 
     operator = LinearOperator(matrix.shape, apply, dtype=float)
     allowed = tolerance * np.sqrt(len(source))

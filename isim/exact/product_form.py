@@ -56,7 +56,7 @@ class Marginal:
 
 
 def marginals(network: Network) -> dict[int, Marginal]:
-    return {int(node): Marginal.of(network, node) for node in np.flatnonzero(network.fed)}
+    return {int(node): Marginal.of(network, int(node)) for node in np.flatnonzero(network.fed)}
 
 
 def no_queues(top: int) -> Floats:
@@ -73,7 +73,9 @@ def log_level_weights(network: Network, top: int) -> Floats:
 
 
 def log_state_weights(network: Network, states: Ints) -> Floats:
-    return np.sum([each.log_weight(states[node]) for node, each in marginals(network).items()], 0)
+    return np.asarray(
+        np.sum([each.log_weight(states[node]) for node, each in marginals(network).items()], 0)
+    )
 
 
 def log_share_of_time(problem: Problem) -> float:

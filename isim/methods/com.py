@@ -40,7 +40,7 @@ class ComTheta(RangedEstimator):
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         pushed = Tandem.of(problem.system).queueing_nodes
         notes = tuple(
-            f"Node {node + 1} has no tilt θ > 0, since it cannot build a queue, so it is not pushed."
+            f"Node {node + 1} has no tilt θ > 0, as it cannot build a queue, so it is not pushed."
             for node in range(problem.system.nodes)
             if node not in pushed
         )

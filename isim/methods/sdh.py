@@ -81,7 +81,9 @@ class Heuristic(RangedEstimator):
         ordered = Network.tandem(sum(network.arrival), [network.service[node] for node in order])
         options = replace(options, b=tuple(options.b_at(node) for node in order))
         note = f"The nodes were interchanged to the order {', '.join(str(k + 1) for k in order)}."
-        return MarkovDesign(replace(problem, system=ordered), self.measure(ordered, options), (note,))
+        return MarkovDesign(
+            replace(problem, system=ordered), self.measure(ordered, options), (note,)
+        )
 
     @abstractmethod
     def measure(self, network: Network, options: Options) -> Measure: ...

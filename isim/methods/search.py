@@ -82,7 +82,9 @@ def best_of(
         elif best[0].standing == Standing.SOUND and (worse := worse + 1) >= patience:
             break
     if best is None:
-        raise LimitError("None of the values in sweep.b can be used here. Give b, or widen sweep.b.")
+        raise LimitError(
+            "None of the values in sweep.b can be used here. Give b, or widen sweep.b."
+        )
     return best[1]
 
 

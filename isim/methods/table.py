@@ -32,9 +32,10 @@ METHODS: dict[str, Method] = {
     )
 }
 
+EXACT_METHOD, LEARNING_METHOD = Numerical.name, Sda.name
 # What a file without `methods` runs, where each applies, and what VRR is measured against.
-DEFAULT_METHODS = ("numerical", "auto")
-DEFAULT_BASELINE = "sda"
+DEFAULT_METHODS = (EXACT_METHOD, Auto.name)
+DEFAULT_BASELINE = Sda.name
 
 
 def serving(problem: Problem) -> list[str]:

@@ -1,4 +1,4 @@
-"""Exponential tilts of a general tandem: pushing a node tilts arrivals by −θ and its service by θ."""
+"""Tilts of a general tandem: pushing a node tilts arrivals by −θ and its service by θ."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def _root(arrival: Distribution, service: Distribution) -> float:
 
 
 class NestedTilts:
-    """The parameters of each source's distribution by state, tabulated where the classes are few."""
+    """The parameters of each source's distribution by state, tabulated if classes are few."""
 
     def __init__(
         self, tandem: Tandem, base: int | None, nesting: Nesting, blends_parameters: bool

@@ -169,7 +169,7 @@ class Discrete(Distribution):
 
     @property
     def times(self) -> Floats:
-        return np.array(self.values) / self.speed
+        return np.asarray(np.array(self.values) / self.speed)
 
     @property
     def mean(self) -> float:
@@ -211,7 +211,7 @@ def choose(rng: Generator, weights: Floats) -> Ints:
 
 def pick(table: Floats, rows: Ints) -> Floats:
     """From each column, the entry in the given row."""
-    return table.take(rows * table.shape[1] + np.arange(len(rows)))
+    return np.asarray(table.take(rows * table.shape[1] + np.arange(len(rows))))
 
 
 def _column(values: tuple[float, ...]) -> Floats:

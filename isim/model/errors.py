@@ -1,4 +1,4 @@
-"""The two ways in which isim declines: the input is wrong, or the work is past a limit."""
+"""The ways in which isim declines: bad input, work past a limit, or a run that cannot go on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,6 +37,10 @@ class LimitError(Exception):
 
 class OutOfTimeError(LimitError):
     """The time limit has passed."""
+
+
+class RunError(Exception):
+    """The run as a whole cannot go on."""
 
 
 def raise_if_any(mistakes: Iterable[Mistake]) -> None:

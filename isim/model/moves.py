@@ -30,7 +30,7 @@ class Moves:
     def shifts(self) -> Ints:
         """What each move adds to each queue, as (nodes, moves)."""
         nodes = np.arange(len(self.servers))[:, None]
-        return np.subtract(self.target == nodes, self.source == nodes, dtype=np.int64)
+        return np.asarray(np.subtract(self.target == nodes, self.source == nodes, dtype=np.int64))
 
     def rates(self, states: Ints) -> Floats:
         """The rate of each move in each state; 0 where it is off."""

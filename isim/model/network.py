@@ -75,7 +75,7 @@ class Network:
     @cached_property
     def top_rates(self) -> Floats:
         """The rate at which each node serves with all its servers busy."""
-        return np.array(self.service) * np.array(self.servers)
+        return np.asarray(np.array(self.service) * np.array(self.servers))
 
     @cached_property
     def reaches(self) -> Flags:
@@ -149,7 +149,8 @@ class Network:
             if math.fsum(row) > 1 + ROUNDING / 10:
                 yield Mistake(
                     f"network.routing.{node}",
-                    f"the routing probabilities of node {node} sum to {math.fsum(row):.15g}, above 1.",
+                    f"the routing probabilities of node {node} sum to "
+                    f"{math.fsum(row):.15g}, above 1.",
                 )
 
     def _flow_mistakes(self) -> Iterator[Mistake]:

@@ -39,7 +39,9 @@ class Problem:
 
     def height(self, states: Ints) -> Ints:
         """What must reach the level: the population, or one node's queue."""
-        return states.sum(axis=0) if self.event.node is None else states[self.event.node]
+        return np.asarray(
+            states.sum(axis=0) if self.event.node is None else states[self.event.node]
+        )
 
     @cached_property
     def starts(self) -> tuple[Ints, Floats]:

@@ -59,7 +59,7 @@ class Costs:
 
     @cached_property
     def _theta1_by_direction(self) -> tuple[Floats, Floats]:
-        """The best θ₁ depends only on the direction of (0, 1); found where the drift points there."""
+        """The best θ₁ depends only on the direction of (0, 1): its drift points there."""
         angles = np.linspace(0, np.pi / 2, DIRECTIONS)
         total = self.arrival + self.first + self.second
         most = self.from_origin if self.second < self.first else math.log(total / self.arrival)
@@ -68,7 +68,9 @@ class Costs:
             middle = (low + high) / 2
             theta2, exists = self._highest_theta2(middle)
             arrival, first, second = self.rates(middle, theta2)
-            rising = exists & ((first - arrival) * np.cos(angles) > (first - second) * np.sin(angles))
+            rising = exists & (
+                (first - arrival) * np.cos(angles) > (first - second) * np.sin(angles)
+            )
             low, high = np.where(rising, middle, low), np.where(rising, high, middle)
         return angles, low
 
@@ -91,7 +93,7 @@ class Costs:
         return route, detour
 
     def regions(self, x1: Floats, x2: Floats) -> Floats:
-        """The paper's regions: 1 goes along an axis, 2 straight to (0, 1), 3 has no need of arrivals."""
+        """The paper's regions: 1 goes along an axis, 2 straight to (0, 1), 3 needs no push."""
         route, detour = self.cheapest(x1, x2)
         along_axis = (self.second < self.first) & (route.theta1 > self.from_origin - 1e-9)
         return np.where(detour | along_axis, 1.0, np.where(route.theta1 < 1e-9, 3.0, 2.0))

@@ -116,7 +116,9 @@ class Subsolution(Estimator):
             SCALED_DELTAS if options.delta is None else (options.delta * level,),
         )
         best = at_level(min(pairs, key=variance), level)
-        return Choice(self, best, (f"It chose epsilon = {best.epsilon:.4g} and delta = {best.delta:.4g}.",))
+        return Choice(
+            self, best, (f"It chose epsilon = {best.epsilon:.4g} and delta = {best.delta:.4g}.",)
+        )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         return MarkovDesign(problem, subsolution_measure(problem, options, setup.limits))

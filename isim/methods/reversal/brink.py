@@ -59,7 +59,9 @@ class PopulationBrink:
             before, total = self.partial[position], self.partial[position + 1].take(left)
             rest = rng.random(len(left))
             for length in range(listed):
-                chance = np.exp(marginal.head[length] + before.take(left - length, mode="clip") - total)
+                chance = np.exp(
+                    marginal.head[length] + before.take(left - length, mode="clip") - total
+                )
                 chosen = (rest >= 0) & ((rest < chance) | (left == length))
                 queue[chosen] = length
                 rest = np.where(chosen, -1, rest - chance)
@@ -85,7 +87,9 @@ class NodeBrink:
 
     def draw(self, rng: Generator, paths: int) -> Ints:
         # The sender holds the customer who is about to move, on top of a stationary queue.
-        states = np.repeat(np.eye(self.nodes, dtype=np.int64), rng.multinomial(paths, self.senders), 1)
+        states = np.repeat(
+            np.eye(self.nodes, dtype=np.int64), rng.multinomial(paths, self.senders), 1
+        )
         for node, marginal in self.others.items():
             states[node] += _stationary_queue(rng, marginal, paths)
         states[self.node] = self.customers
@@ -96,4 +100,4 @@ def _stationary_queue(rng: Generator, marginal: Marginal, paths: int) -> Ints:
     rarities = marginal.log_total - marginal.log_tail(np.arange(1, marginal.servers + 1))
     drawn = rng.standard_exponential(paths)
     waiting = np.maximum(drawn - rarities[-1], 0) / -marginal.log_load
-    return np.searchsorted(rarities, drawn) + waiting.astype(np.int64)
+    return np.asarray(np.searchsorted(rarities, drawn) + waiting.astype(np.int64))

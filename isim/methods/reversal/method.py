@@ -63,6 +63,11 @@ class ReversalDesign(Design):
         return ReversalSampler(self.problem, self.brink, self.depth, setup)
 
 
+def log_upper_bound(problem: Problem) -> float | None:
+    """A bound on the probability that is seldom far above it, where time reversal applies."""
+    return None if Reversal().refusal(problem) else brink_of(problem).log_weight
+
+
 class Reversal(Estimator):
     name, label = "reversal", "Reversal"
     needs = (

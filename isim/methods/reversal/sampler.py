@@ -61,7 +61,9 @@ class ReversalSampler:
                 stage.walk.points(states), rng, limits if len(live) == paths else allowance
             )
             points = ends.points()
-            kept = weights * np.exp(ends.gains) * (points[stage.walk.height_axis] < self.problem.level)
+            kept = (
+                weights * np.exp(ends.gains) * (points[stage.walk.height_axis] < self.problem.level)
+            )
             scores[live] -= weights - kept
             steps, height = steps + ends.steps, height - (self.depth or 0)
             goes_on = np.flatnonzero(~ends.stopped & (rng.random(len(live)) < 1 / ROULETTE))

@@ -25,7 +25,9 @@ class Classes:
         # The original rates have to be the same throughout a class.
         layers = tuple(
             int(min(max(min(options.b_at(node), problem.level), servers), room - 1))
-            for node, (servers, room) in enumerate(zip(network.servers, network.capacity, strict=True))
+            for node, (servers, room) in enumerate(
+                zip(network.servers, network.capacity, strict=True)
+            )
         )
         return cls(layers, network.capacity)
 

@@ -19,7 +19,9 @@ UNEVEN, VERY_UNEVEN = 1.5, 3.0
 SDH_SHARE = 0.3
 
 
-def safeguarded(problem: Problem, options: Options, last: Iteration) -> tuple[Measure, tuple[str, ...]]:
+def safeguarded(
+    problem: Problem, options: Options, last: Iteration
+) -> tuple[Measure, tuple[str, ...]]:
     """The measure to freeze, and a note if it is a mixture."""
     network, error = problem.network, last.error_per_path
     if error > UNEVEN and network.line and not Sdh().refusal(problem):
@@ -36,5 +38,11 @@ def safeguarded(problem: Problem, options: Options, last: Iteration) -> tuple[Me
 
 
 def _mixed(problem: Problem, learned: Learned, safe: Measure, share: float) -> Learned:
-    own, other = learned.probabilities, old_and_new_rates(problem, safe, learned.classes.members())[1]
-    return replace(learned, probabilities=(1 - share) * own / own.sum(axis=0) + share * other / other.sum(axis=0))
+    own, other = (
+        learned.probabilities,
+        old_and_new_rates(problem, safe, learned.classes.members())[1],
+    )
+    return replace(
+        learned,
+        probabilities=(1 - share) * own / own.sum(axis=0) + share * other / other.sum(axis=0),
+    )

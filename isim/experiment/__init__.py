@@ -1,0 +1,1 @@
+"""Reads experiment files, runs their cells through joblib, and saves the results."""

@@ -1,0 +1,222 @@
+"""One value of the file under its key, read as the type that the key calls for."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, ParamSpec, TypeVar
+
+from isim.experiment.reading.numbers import parse_number
+from isim.experiment.reading.tree import Node
+from isim.model.errors import InputError, Mistake, raise_if_any, suggestion
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+SMALLEST, LARGEST = 1e-30, 1e30
+MOST_MISTAKES = 50
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_DECIMAL_COMMA = "Write decimals with a point, and put a space after each comma between numbers."
+
+
+@dataclass
+class Collector:
+    """Keeps reading after a mistake, so that all of a file's are reported together."""
+
+    mistakes: list[Mistake] = field(default_factory=list)
+
+    def attempt(self, read: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
+        try:
+            return read(*args, **kwargs)
+        except InputError as error:
+            self.add(error)
+            return None
+
+    def add(self, error: InputError) -> None:
+        self.mistakes.extend(error.mistakes)
+
+    def read_fields(
+        self, readers: dict[str, Callable[["Entry"], Any]], fields: dict[str, "Entry"]
+    ) -> dict[str, Any]:
+        """Read each field with the reader of its key, then raise all the mistakes so far."""
+        values = {key: self.attempt(readers[key], entry) for key, entry in fields.items()}
+        self.finish()
+        return values
+
+    def finish(self) -> None:
+        raise_if_any(dict.fromkeys(self.mistakes))
+
+
+def read_all(read: Callable[["Entry"], T], entries: Iterable["Entry"]) -> tuple[T, ...]:
+    collector, values = Collector(), []
+    for entry in entries:
+        try:
+            values.append(read(entry))
+        except InputError as error:
+            collector.add(error)
+            if len(collector.mistakes) >= MOST_MISTAKES:
+                break
+    collector.finish()
+    return tuple(values)
+
+
+def normal_key(text: str) -> str:
+    return re.sub(r"[-–−\s]", "_", text.strip().lower())
+
+
+@dataclass(frozen=True)
+class Entry:
+    node: Node
+    # Empty for a flag, whose place already names it.
+    key: str = ""
+
+    def error(self, cause: str) -> InputError:
+        return InputError.at(self.node.place, f"{self.key}: {cause}" if self.key else cause)
+
+    def unexpected(self, wanted: str) -> InputError:
+        node = self.node
+        found = "nothing" if node.is_null else "a list" if node.pairs is None else "a mapping"
+        if node.text is not None:
+            found = repr(node.text if len(node.text) <= 40 else node.text[:37] + "...")
+            if re.search(r"[0-9],[0-9]", node.text):
+                found += ". Write numbers without commas, as in 0.5 or 1e6"
+        return self.error(f"expected {wanted}, not {found}.")
+
+    def text(self) -> str:
+        if self.node.text is None:
+            raise self.unexpected("a line of text (put it in quotes)")
+        return " ".join("".join(c if c.isprintable() else " " for c in self.node.text).split())
+
+    def is_word(self, word: str) -> bool:
+        return normal_key(self.node.text or "") == normal_key(word)
+
+    def choice(self, names: Sequence[str], kind: str = "value") -> str:
+        if self.node.text is None:
+            raise self.unexpected(f"one of {', '.join(names)}")
+        for name in names:
+            if self.is_word(name):
+                return name
+        text = self.node.text[:60]
+        raise self.error(f"unknown {kind} {text!r}. {suggestion(text.lower(), names)}")
+
+    def flag(self) -> bool:
+        if (truth := _TRUTH.get(normal_key(self.node.text or ""))) is None:
+            raise self.unexpected("true or false")
+        return truth
+
+    def decimal(self, wanted: str) -> Decimal:
+        """A number, or a percentage as the share that it stands for."""
+        text = (self.node.text or "").strip()
+        if (value := parse_number(text.removesuffix("%"))) is None:
+            raise self.unexpected(wanted)
+        return value / 100 if text.endswith("%") else value
+
+    def amount(self, noun: str = "a number", zero: bool = False, most: float = LARGEST) -> float:
+        wanted = f"{noun} {'of 0 or more' if zero else 'above 0'}"
+        value = self.decimal(wanted)
+        if value < 0 or (value == 0 and not zero) or value.is_infinite():
+            raise self.unexpected(wanted)
+        if value and not SMALLEST <= float(value) <= most:
+            raise self.unexpected(
+                f"{noun} from {0 if zero and most < LARGEST else SMALLEST:g} to {most:g}"
+            )
+        return abs(float(value))
+
+    def whole(self, least: int, most: float) -> int:
+        wanted = f"a whole number of {least} or more"
+        value = self.decimal(wanted)
+        if value.is_finite() and value > most:
+            raise self.unexpected(f"a number within the limit of {most:,.0f}")
+        if value < least or value.is_infinite() or value != value.to_integral_value():
+            raise self.unexpected(wanted)
+        return int(value)
+
+    def whole_or_infinite(self, least: int, most: float) -> float:
+        return (
+            math.inf if parse_number(self.node.text or "") == math.inf else self.whole(least, most)
+        )
+
+    @property
+    def is_list(self) -> bool:
+        return self.node.items is not None or "," in (self.node.text or "")
+
+    def items(self) -> list["Entry"]:
+        """A list, a text with commas, or one value alone."""
+        nodes = self.node.items
+        if nodes is None and self.is_list:
+            parts = (
+                (self.node.text or "").removeprefix("[").removesuffix("]").rstrip(", ").split(",")
+            )
+            nodes = [Node(self.node.place, p.strip(), follows_tightly=p[:1] != " ") for p in parts]
+        if nodes == []:
+            raise self.error("the list is empty.")
+        return [Entry(node, self.key) for node in nodes or [self.node]]
+
+    def amounts(self) -> list["Entry"]:
+        """The items of a list in which `0,5` would be a decimal comma and not two numbers."""
+        items = self.items()
+        tight = [right.node.follows_tightly for right in items[1:]]
+        # Bracketed lists with no spaces at all, as JSON writers give, are taken at their word.
+        if not all(tight) or (self.node.items is None and len(items) == 2):
+            for left, right in pairwise(item.node for item in items):
+                joined = f"{left.text},{right.text}"
+                if right.follows_tightly and re.fullmatch(r"[-+−]?\d+,\d+([eE][-+−]?\d+)?", joined):
+                    cause = f"'{joined}' looks like a decimal comma. {_DECIMAL_COMMA}"
+                    raise Entry(right, self.key).error(cause)
+        return items
+
+    def pairs(self, collector: Collector) -> list[tuple["Entry", "Entry"]]:
+        """The keys and values of a mapping, merge keys resolved. Nothing is an empty mapping."""
+        if self.node.pairs is None and not self.node.is_null:
+            raise self.unexpected("keys and values")
+        own: dict[str, tuple[Entry, Entry]] = {}
+        merged: dict[str, tuple[Entry, Entry]] = {}
+        for key_node, value in self.node.pairs or ():
+            key = Entry(key_node, self.key)
+            name = normal_key(key_node.text or "")
+            if key_node.text is None:
+                collector.add(key.unexpected("a key"))
+            elif name == "<<":
+                for other in Entry(value, self.key).items():
+                    for pair in other.pairs(collector):
+                        merged.setdefault(normal_key(pair[0].node.text or ""), pair)
+            elif name in own:
+                collector.add(key.repeats(own[name][0]))
+            else:
+                own[name] = key, Entry(value, f"{self.key}.{key_node.text[:60]}".lstrip("."))
+            if len(collector.mistakes) >= MOST_MISTAKES:
+                collector.finish()
+        return list((merged | own).values())
+
+    def repeats(self, first: "Entry") -> InputError:
+        return self.error(f"'{self.node.text}' is given twice; the first is at {first.node.place}.")
+
+    def fields(
+        self, collector: Collector, known: Sequence[str], aliases: dict[str, str] | None = None
+    ) -> dict[str, "Entry"]:
+        """The values of a mapping by their proper keys. A key without a value is left out."""
+        found: dict[str, tuple[Entry, Entry]] = {}
+        for key, value in self.pairs(collector):
+            name = normal_key(key.node.text or "")
+            name = (aliases or {}).get(name, name)
+            if name in found:
+                collector.add(key.repeats(found[name][0]))
+            elif name in known:
+                found[name] = key, value
+            elif len(collector.mistakes) >= MOST_MISTAKES:
+                break
+            elif key.node.follows_tightly and name[:1].isdigit():
+                collector.add(key.error(f"',{name}' looks like a decimal comma. {_DECIMAL_COMMA}"))
+            elif not _only_holds_anchors(name, value.node, known):
+                hint = suggestion(name[:60], known)
+                collector.add(key.error(f"unknown key {(key.node.text or '')[:60]!r}. {hint}"))
+        return {name: value for name, (_, value) in found.items() if not value.node.is_null}
+
+
+def _only_holds_anchors(name: str, node: Node, known: Sequence[str]) -> bool:
+    """A key of the writer's own, such as `defaults: &base`, which is no slip for a known one."""
+    inner = [value for _, value in node.pairs or ()] or node.items or []
+    is_used = node.is_aliased or (bool(inner) and all(each.is_aliased for each in inner))
+    return is_used and not suggestion(name[:60], known).startswith("Did")

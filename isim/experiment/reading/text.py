@@ -1,0 +1,97 @@
+"""Finds an experiment's bytes, on disk, on standard input or in the package, and decodes them."""
+
+import codecs
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from isim.model.errors import InputError, suggestion
+
+MAX_BYTES = 1_000_000
+_PACKAGE = Path(__file__).resolve().parents[2]
+# A wheel holds the bundled files inside the package, and a checkout beside it.
+BUNDLED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    # How errors name it, and how saved results do.
+    place: str
+    name: str
+    text: str
+    notice: str | None = None
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+
+
+def bundled_source(name: str, notice: str | None = None) -> Source:
+    return Source(name, name, (BUNDLED / f"{name}.yaml").read_text("utf-8"), notice)
+
+
+def find_source(config: str) -> Source:
+    if config == "-":
+        return Source("<stdin>", "stdin", _read_text(sys.stdin.buffer, "<stdin>"))
+    path = Path(config)
+    name = path.name.removesuffix(".yaml")
+    if name in bundled_names() and path.parent in (Path(), Path("configs")) and not path.is_file():
+        notice = f"There is no {config} here, so the bundled {name} is used."
+        return bundled_source(name, None if config == name else notice)
+    try:
+        with path.open("rb") as file:
+            return Source(config, path.stem, _read_text(file, config))
+    except FileNotFoundError:
+        raise InputError.at(
+            config, f"no such file or bundled experiment. {_nearest(path)}"
+        ) from None
+    except OSError as error:
+        raise InputError.at(config, unreadable(error)) from None
+
+
+def unreadable(error: OSError) -> str:
+    if isinstance(error, IsADirectoryError):
+        return "this is a folder, not a file."
+    return f"cannot be read: {error.strerror}."
+
+
+def _nearest(path: Path) -> str:
+    neighbours = [str(each) for each in sorted(path.parent.glob("*.y*ml"))[:1000]]
+    for name, known in ((str(path), neighbours), (path.stem, bundled_names())):
+        if (hint := suggestion(name, known)).startswith("Did"):
+            return hint
+    return "'isim list' names the bundled ones."
+
+
+def _read_text(file: BinaryIO, place: str) -> str:
+    if len(data := file.read(MAX_BYTES + 1)) > MAX_BYTES:
+        raise InputError.at(place, "the file is over the limit of 1 MB.")
+    return decode(data, place)
+
+
+def decode(data: bytes, place: str) -> str:
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    # Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
+    for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros):
+            marked.append(encoding)
+    for encoding in marked[:1] or ("utf-8", "cp1252"):
+        try:
+            text = data.decode(encoding).rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if not re.search("[\x00-\x08\x0e-\x1f]", text):
+            return re.sub("\r\n?", "\n", text)
+    raise InputError.at(
+        f"{place}:1", "this is a binary file, not text in UTF-8, UTF-16 or Windows-1252."
+    )

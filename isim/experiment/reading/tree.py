@@ -1,0 +1,171 @@
+"""YAML as a tree of texts that remember their lines.
+
+The tree is built from the safe loader's events. YAML's own typing is left out, because it reads
+`025` as octal, `1e6` as a word and `no` as false, and keeps the last of two equal keys.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from isim.model.errors import InputError
+
+MAX_DEPTH = 32
+MAX_VALUES = 1_000_000
+# A routing matrix of the most nodes allowed, with room for a list of the most levels.
+MAX_WRITTEN_VALUES = 150_000
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = ("", "~", "null", "Null", "NULL")
+_PLAIN_TAGS = ("str", "int", "float", "bool", "null", "seq", "map", "merge")
+
+
+@dataclass(slots=True)
+class Node:
+    """A text, a list, a mapping, or nothing."""
+
+    place: str
+    text: str | None = None
+    items: list["Node"] | None = None
+    pairs: list[tuple["Node", "Node"]] | None = None
+    # Only a comma stands between it and the item before, as in a decimal comma.
+    follows_tightly: bool = False
+    is_aliased: bool = False
+    # With aliases expanded.
+    size: int = 1
+    depth: int = 0
+
+    @property
+    def is_null(self) -> bool:
+        return self.text is None and self.items is None and self.pairs is None
+
+
+@dataclass
+class _Builder:
+    place: str
+    events: Iterator[Any]
+    anchors: dict[str, Node] = field(default_factory=dict)
+    written: int = 0
+
+    def document(self) -> Node:
+        roots = []
+        for event in self.events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                if not (root := self.node(next(self.events), 1)).is_null:
+                    roots.append(root)
+                if len(roots) > 1:
+                    cause = "a second YAML document starts here. Keep one experiment to a file."
+                    raise InputError.at(self.at(event), cause)
+        if not roots:
+            raise InputError.at(
+                f"{self.place}:1", "the file is empty. 'isim init' writes one to start from."
+            )
+        return roots[0]
+
+    def at(self, event: Any) -> str:
+        return f"{self.place}:{event.start_mark.line + 1}"
+
+    def node(self, event: Any, depth: int) -> Node:
+        place = self.at(event)
+        if (written := self.written + 1) > MAX_WRITTEN_VALUES:
+            raise InputError.at(
+                place,
+                f"the file has over {MAX_WRITTEN_VALUES} values, more than the limits of "
+                "200 nodes and 1e5 cells allow.",
+            )
+        self.written = written
+        if isinstance(event, yaml.AliasEvent):
+            if (node := self.anchors.get(str(event.anchor))) is None:
+                raise InputError.at(
+                    place, f"the alias *{event.anchor} has no finished anchor before it."
+                )
+            node.is_aliased = True
+            return node
+        if (
+            event.tag not in (None, "!")
+            and event.tag.removeprefix("tag:yaml.org,2002:") not in _PLAIN_TAGS
+        ):
+            raise InputError.at(place, f"the tag {event.tag} is not allowed.")
+        if isinstance(event, yaml.ScalarEvent):
+            node = Node(place, None if not event.style and event.value in _NULLS else event.value)
+        else:
+            node = self.collection(event, depth)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def collection(self, opening: Any, depth: int) -> Node:
+        node, children, end = Node(self.at(opening)), [], -2
+        _check_depth(depth, node.place)
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            children.append(child := self.node(event, depth + 1))
+            if isinstance(event, yaml.ScalarEvent):
+                child.follows_tightly = getattr(event.start_mark, "index", 0) == end + 1
+            end = event.end_mark.index
+            node.size += child.size
+            node.depth = max(node.depth, child.depth)
+            if node.size > MAX_VALUES:
+                raise InputError.at(self.at(event), "aliases expand past the limit of 1e6 values.")
+        node.depth += 1
+        _check_depth(node.depth, node.place)
+        if isinstance(opening, yaml.SequenceStartEvent):
+            node.items = children
+        else:
+            node.pairs = list(zip(children[::2], children[1::2], strict=True))
+        return node
+
+
+def _check_depth(depth: int, place: str) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError.at(place, f"lists and mappings nest deeper than the limit of {MAX_DEPTH}.")
+
+
+def parse(text: str, place: str) -> Node:
+    text = _as_yaml(text)
+    try:
+        return _Builder(place, yaml.parse(text, _LOADER)).document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        lines = text.split("\n")
+        line = min(mark.line if mark else 0, len(lines) - 1)
+        cause = f"this is not valid YAML: {' '.join(filter(None, (error.context, error.problem)))}."
+        if re.match(r" *\t", lines[line]):
+            cause = "a tab is used as indentation. YAML needs spaces."
+        elif error.context_mark and error.context_mark.line != line:
+            cause += f" That part starts on line {error.context_mark.line + 1}."
+        elif "mapping values" in cause:
+            cause += " Check the indentation, and put quotes around a text that holds ': '."
+        raise InputError.at(f"{place}:{line + 1}", cause) from None
+    except (yaml.YAMLError, UnicodeError):
+        odd = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, odd.start()) if odd else 0
+        raise InputError.at(
+            f"{place}:{line + 1}", "a character here is not allowed in YAML."
+        ) from None
+
+
+def _as_yaml(text: str) -> str:
+    """Undo what pasting does to spaces, and the two things that JSON allows and YAML does not."""
+    text = re.sub("[\u00a0\u2007\u2009\u202f]", " ", re.sub("[\u200b\ufeff]", "", text))
+    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    if text.lstrip().startswith("{"):
+        pair = r"\\\\|\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}"
+        text = re.sub(pair, lambda m: json.loads(f'"{m[0]}"') if "u" in m[0] else m[0], text)
+        text = text.replace("\t", " ")
+    return text
+
+
+def from_data(value: Any, place: str, depth: int = 1) -> Node:
+    """The same tree from Python data."""
+    _check_depth(depth, place)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        pairs = [(Node(place, str(k)), from_data(v, place, depth + 1)) for k, v in value.items()]
+        return Node(place, pairs=pairs)
+    if isinstance(value, list | tuple | range):
+        return Node(place, items=[from_data(item, place, depth + 1) for item in value])
+    return Node(place, None if value is None else str(value))

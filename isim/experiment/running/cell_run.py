@@ -1,0 +1,156 @@
+"""The state of one cell while it runs: what to hand out next, and when it is done."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from isim.experiment.cell import Cell
+from isim.experiment.running import tasks, verdict
+from isim.experiment.running.checkpoint import Progress
+from isim.experiment.running.job import Job
+from isim.experiment.running.pool import Task
+from isim.experiment.running.tasks import Prepared, Sampled, Solved, Stop
+
+SECONDS_PER_TASK = 0.25
+MOST_CHUNKS_PER_TASK = 32
+# An RE may end a run only once it rests on this many hits' worth of weight.
+HITS_TO_TRUST_RE = 100
+
+
+class CellRun:
+    def __init__(self, job: Job, progress: Progress) -> None:
+        self.job, self.progress = job, progress
+        progress.cell = progress.cell or verdict.foregone_cell(job)
+        self.deadline = math.inf
+        self._prepared: Prepared | None = None
+        self._early: dict[int, Sampled | Stop] = {}
+
+    @property
+    def is_done(self) -> bool:
+        return self.progress.cell is not None
+
+    def next_tasks(self, most: int) -> list[Task]:
+        if self._prepared is None:
+            self.deadline = time.time() + (self.job.time_limit or math.inf)
+            return [
+                Task(
+                    tasks.prepare,
+                    (self.job, self.deadline),
+                    self.job.rough_seconds,
+                    self._on_prepared,
+                )
+            ]
+        return list(islice(self._sampling_tasks(self._prepared), most))
+
+    def _sampling_tasks(self, prepared: Prepared) -> Iterator[Task]:
+        chunks, first = prepared.chunks, self.progress.chunks
+        # With a target, look again before the sample has grown too far past what is known.
+        goal = (
+            min(self.paths_needed, 8 * max(self.progress.tally.paths, chunks.first))
+            if self.job.target_re
+            else chunks.replications
+        )
+        while chunks.paths_before(first) < goal:
+            end, seconds = first, 0.0
+            while (
+                chunks.paths_before(end) < goal
+                and seconds < SECONDS_PER_TASK
+                and end - first < MOST_CHUNKS_PER_TASK
+            ):
+                seconds += chunks.size(end) * prepared.nominal_seconds_per_path
+                end += 1
+            arguments = (self.job, prepared, range(first, end), self.deadline)
+            yield Task(tasks.sample, arguments, seconds, partial(self._on_sampled, first))
+            first = end
+
+    @property
+    def paths_needed(self) -> int:
+        """In all, as far as can be told now."""
+        tally, target = self.progress.tally, self.job.target_re
+        if not target:
+            return self.job.replications
+        if not tally.has_estimate:
+            return self.job.replications if tally.paths else self.job.likely_paths
+        factor = max((tally.relative_error / target) ** 2, HITS_TO_TRUST_RE / tally.effective_hits)
+        return min(self.job.replications, int(tally.paths * factor) + 1)
+
+    @property
+    def seconds_left(self) -> float | None:
+        """CPU seconds, as measured once a chunk has come back and by rule of thumb before."""
+        if self.is_done or self._prepared is None:
+            return None
+        paths = self.progress.tally.paths
+        per_path = (
+            self.progress.seconds / paths if paths else self._prepared.nominal_seconds_per_path
+        )
+        return (self.paths_needed - paths) * per_path
+
+    @property
+    def share_done(self) -> float:
+        if self.is_done:
+            return 1.0
+        by_clock = (
+            1 - (self.deadline - time.time()) / self.job.time_limit if self.job.time_limit else 0
+        )
+        sampled = min(max(self.progress.tally.paths / self.paths_needed, by_clock), 1.0)
+        return (0.1 if self._prepared else 0.0) + 0.9 * sampled
+
+    def _on_prepared(self, outcome: Solved | Prepared | Stop) -> None:
+        if isinstance(outcome, Prepared):
+            self._prepared = outcome
+            self._merge()
+        elif isinstance(outcome, Solved):
+            self._finish(verdict.solved_cell(self.job, outcome))
+        else:
+            self._finish(verdict.stopped_cell(self.job, outcome))
+
+    def _on_sampled(self, first: int, outcomes: dict[int, Sampled | Stop] | Stop) -> None:
+        if not self.is_done:
+            self._early |= {first: outcomes} if isinstance(outcomes, Stop) else outcomes
+            self._merge()
+
+    def _merge(self) -> None:
+        """Take chunks in index order, so that no stopping rule can favour the quick ones."""
+        progress = self.progress
+        while (notes := self._closing_notes()) is None:
+            if (outcome := self._early.pop(progress.chunks, None)) is None:
+                return
+            if isinstance(outcome, Stop):
+                partial_cell = outcome.is_out_of_time and self.so_far("The time limit stopped it")
+                self._finish(partial_cell or verdict.stopped_cell(self.job, outcome))
+                return
+            # One assignment, so that Ctrl-C cannot leave a chunk half counted.
+            vars(progress).update(
+                chunks=progress.chunks + 1,
+                tally=progress.tally + outcome.tally,
+                seconds=progress.seconds + outcome.seconds,
+            )
+        self._finish(self._cell(*notes))
+
+    def _closing_notes(self) -> tuple[str, ...] | None:
+        """None while there is more to sample."""
+        tally, target = self.progress.tally, self.job.target_re
+        if target and tally.relative_error <= target and tally.effective_hits >= HITS_TO_TRUST_RE:
+            return ()
+        if tally.paths < self.job.replications:
+            return None
+        return (
+            (f"All replications were used before RE was sure to be {100 * target:g}%.",)
+            if target
+            else ()
+        )
+
+    def so_far(self, what_happened: str) -> Cell | None:
+        if not (self._prepared and self.progress.tally.paths):
+            return None
+        return self._cell(f"{what_happened} after {self.progress.tally.paths:,} replications.")
+
+    def _cell(self, *notes: str) -> Cell:
+        assert self._prepared is not None
+        seconds = self._prepared.seconds + self.progress.seconds
+        return verdict.sampled_cell(self.job, self._prepared, self.progress.tally, seconds, *notes)
+
+    def _finish(self, cell: Cell) -> None:
+        self.progress.cell, self._prepared, self._early = cell, None, {}

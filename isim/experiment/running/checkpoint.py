@@ -1,0 +1,115 @@
+"""Keeps the finished chunks of a command on disk, so that it can go on where it stopped."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from isim.engine.tally import Tally
+from isim.experiment.cell import Cell
+from isim.experiment.spec import Document
+from isim.experiment.store import digest, write_atomically
+
+SECONDS_BETWEEN_WRITES = 0.5
+
+
+@dataclass
+class Progress:
+    """Chunks 0 to `chunks` − 1 of a cell, merged in that order, and the cell once it is done."""
+
+    chunks: int = 0
+    tally: Tally = field(default_factory=Tally)
+    seconds: float = 0.0
+    cell: Cell | None = None
+
+
+@cache
+def code_fingerprint() -> str:
+    """Any change to the code may change the digits, whatever the version number says."""
+    hashed = hashlib.sha256(np.__version__.encode())
+    for path in sorted(Path(__file__).resolve().parents[2].rglob("*.py")):
+        hashed.update(path.read_bytes().replace(b"\r", b""))
+    return hashed.hexdigest()[:16]
+
+
+class Checkpoint:
+    def __init__(self, path: Path | None, notify: Callable[[str], None]) -> None:
+        """With no path, progress is kept in memory alone."""
+        self.path, self.notify = path, notify
+        self.cells = self._load(path) if path else {}
+        self._next_write = time.monotonic() + SECONDS_BETWEEN_WRITES
+
+    def _load(self, path: Path) -> dict[str, Progress]:
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["code"] != code_fingerprint():
+                return self._set_aside(path, "is from another version of isim")
+            if saved["checksum"] != digest(saved["cells"]):
+                return self._set_aside(path, "is damaged")
+            cells = {key: _progress(value) for key, value in saved["cells"].items()}
+        except OSError:
+            return {}
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return self._set_aside(path, "is damaged")
+        done = sum(each.cell is not None for each in cells.values())
+        chunks = sum(each.chunks for each in cells.values())
+        self.notify(
+            f"Resuming from the checkpoint {path} (cells done: {done}, chunks done: {chunks})."
+        )
+        return cells
+
+    def _set_aside(self, path: Path, why: str) -> dict[str, Progress]:
+        aside = path.with_suffix(".set-aside")
+        with suppress(OSError):
+            path.replace(aside)
+        self.notify(
+            f"The checkpoint {why}, so it is set aside as {aside} and the run starts afresh."
+        )
+        return {}
+
+    def save_if_due(self) -> None:
+        if (began := time.monotonic()) >= self._next_write:
+            self.save()
+            spent = time.monotonic() - began
+            self._next_write = time.monotonic() + max(SECONDS_BETWEEN_WRITES, 50 * spent)
+
+    def save(self) -> None:
+        if not self.path:
+            return
+        # A skipped or failed cell is tried again, since the limit or the fault may be gone.
+        cells = {
+            key: asdict(each)
+            for key, each in self.cells.items()
+            if (each.cell.status in ("ok", "unreliable") if each.cell else each.chunks)
+        }
+        if not cells:
+            return
+        saved = {"code": code_fingerprint(), "checksum": digest(cells), "cells": cells}
+        try:
+            write_atomically(self.path, json.dumps(saved))
+        except OSError as error:
+            self.notify(
+                f"No checkpoint is kept: {self.path.parent} cannot be written ({error.strerror})."
+            )
+            self.path = None
+
+    def discard(self) -> None:
+        if self.path:
+            with suppress(OSError):
+                self.path.unlink()
+
+
+def _progress(saved: Document) -> Progress:
+    cell = saved["cell"] and Cell.from_document(saved["cell"])
+    return Progress(saved["chunks"], _tally(saved["tally"]), saved["seconds"], cell)
+
+
+def _tally(saved: Document) -> Tally:
+    divisor = saved["divisor"] and _tally(saved["divisor"])
+    return replace(Tally(**saved), tail=tuple(saved["tail"]), divisor=divisor)

@@ -1,0 +1,94 @@
+"""One cell's worth of work, and the random streams that belong to it."""
+
+import math
+import zlib
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from isim.engine.samplers import Setup
+from isim.experiment.spec import Experiment, MethodSpec, plain_b
+from isim.methods.base import Method, Options, Solver
+from isim.methods.table import METHODS
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+
+class Purpose(IntEnum):
+    CHOOSE = 0
+    DESIGN = 1
+    CHUNK = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    method_name: str
+    options: Options
+    replications: int
+    target_re: float | None
+    time_limit: float | None
+    max_steps: float
+    max_memory: float
+    seed: int
+
+    @classmethod
+    def of(cls, experiment: Experiment, spec: MethodSpec, level: int, max_memory: float) -> "Job":
+        return cls(
+            experiment.problem(level),
+            spec.name,
+            replace(spec.options_at(level), b_candidates=experiment.sweep_b),
+            experiment.replications,
+            experiment.target_re,
+            experiment.time_limit,
+            experiment.max_steps or 1e5 + 1000 * level,
+            max_memory,
+            experiment.seed,
+        )
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.method_name]
+
+    @property
+    def level(self) -> int:
+        return self.problem.level
+
+    @property
+    def key(self) -> str:
+        """Tells it from the other cells of its command, and reads well in a notice."""
+        b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
+        return f"{self.method_name}{b} at L = {self.level}"
+
+    @property
+    def likely_paths(self) -> int:
+        return (
+            min(self.replications, math.ceil(4 / self.target_re**2))
+            if self.target_re
+            else self.replications
+        )
+
+    @property
+    def rough_seconds(self) -> float:
+        """A guess from the size alone, good enough to tell whether a worker pool will pay."""
+        nodes = self.problem.system.nodes
+        if isinstance(self.method, Solver):
+            return 0.0 if nodes <= 2 else 1e-6 * min(self.level, 1000) ** 3
+        per_step = 1e-9 * nodes if self.problem.is_markov and nodes < 10 else 1e-7
+        learning = 0.02 * self.level if self.method.learns else 0.0
+        return learning + per_step * self.likely_paths * self.level * nodes
+
+    def limits(self, deadline: float = math.inf) -> Limits:
+        return Limits(self.max_steps, self.max_memory, deadline)
+
+    def stream(self, purpose: Purpose, index: int = 0) -> np.random.Generator:
+        # Streams belong to chunks, not workers, so the digits do not depend on --jobs.
+        # They leave b out, so `b: best` gives the digits of the b that it chose.
+        key = (self.level, zlib.crc32(self.method_name.encode()), purpose.value, index)
+        return np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
+        )
+
+    def setup(self, purpose: Purpose, deadline: float = math.inf) -> Setup:
+        return Setup(self.likely_paths, self.stream(purpose), self.limits(deadline))

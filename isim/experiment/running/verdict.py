@@ -1,0 +1,126 @@
+"""Turns a tally into a cell, and says when its error bar cannot be trusted."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+from isim.engine.diagnostics import sample_doubt, too_few_hits
+from isim.engine.tally import Tally
+from isim.exact.true_error import TrueError
+from isim.experiment.cell import Cell, from_log10
+from isim.experiment.running.job import Job
+from isim.experiment.running.tasks import Prepared, Solved, Stop
+from isim.experiment.spec import plain_b
+
+LOG_10 = math.log(10)
+Z_95 = 1.959964
+# How far the true RE may be above the sample's. A solve at a lower level is only a hint.
+FAR_ABOVE, FAR_ABOVE_AT_LOWER_LEVEL = 2.0, 3.0
+# Past this the mean is far from normal, whatever the sample says.
+LARGEST_USEFUL_PERCENT = 20.0
+ROUNDING_PERCENT = 1e-5
+
+
+def stopped_cell(job: Job, stop: Stop) -> Cell:
+    return Cell(
+        job.level, job.method_name, plain_b(job.options.b), status=stop.status, notes=(stop.reason,)
+    )
+
+
+def foregone_cell(job: Job) -> Cell | None:
+    if not (foregone := job.problem.foregone()):
+        return None
+    value, note = foregone
+    return Cell(job.level, job.method_name, None, value, 0.0 if value else None, notes=(note,))
+
+
+def solved_cell(job: Job, solved: Solved) -> Cell:
+    if not math.isfinite(log10 := solved.log_probability / LOG_10):
+        return stopped_cell(job, Stop("failed", "The solve left the range of floating point."))
+    return Cell(job.level, job.method_name, None, from_log10(log10), log10, seconds=solved.seconds)
+
+
+def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *notes: str) -> Cell:
+    cell = Cell(
+        job.level,
+        job.method_name,
+        plain_b(prepared.b),
+        exact_re_percent=_exact_percent(prepared.true_error, tally.paths),
+        replications=tally.paths,
+        hits=tally.hits,
+        steps=tally.steps,
+        seconds=seconds,
+    )
+    if tally.has_estimate:
+        cell = _with_estimate(cell, tally, prepared.unweighted)
+    elif prepared.unweighted:
+        cell = _with_interval(cell, None, math.log10(1 - _all_or_none_bound(tally.paths)))
+    doubt = _doubt(job, prepared.true_error, tally) if tally.hits else _no_hits(cell)
+    if doubt:
+        cell = replace(cell, status="unreliable", notes=(f"{doubt} {job.method.remedy}",))
+    return replace(cell, notes=cell.notes + prepared.notes + notes)
+
+
+def _exact_percent(error: TrueError | None, paths: int) -> float | Literal["inf"] | None:
+    if not (error and error.exact):
+        return None
+    return "inf" if error.is_infinite else error.percent(paths)
+
+
+def _all_or_none_bound(paths: int) -> float:
+    """The least chance of an outcome that all of so many paths had, at 95% confidence."""
+    return math.exp(math.log(0.05) / paths)
+
+
+def _with_estimate(cell: Cell, tally: Tally, unweighted: bool) -> Cell:
+    log10, error = tally.log_estimate / LOG_10, tally.relative_error
+    low = log10 + math.log10(1 - Z_95 * error) if Z_95 * error < 1 else None
+    if unweighted and tally.hits == tally.paths:
+        # No spread is no proof of certainty.
+        low, error = math.log10(_all_or_none_bound(tally.paths)), 1 / tally.paths
+    cell = _with_interval(
+        cell, low and min(low, 0.0), min(log10 + math.log10(1 + Z_95 * error), 0.0)
+    )
+    return replace(
+        cell,
+        probability=from_log10(min(log10, 0.0)),
+        log10_probability=min(log10, 0.0),
+        re_percent=100 * error,
+        rtv=(cell.seconds or 0.0) * error**2,
+    )
+
+
+def _with_interval(cell: Cell, log10_low: float | None, log10_high: float) -> Cell:
+    low, high = from_log10(log10_low), from_log10(log10_high)
+    interval = None if low is None or high is None else (low, high)
+    return replace(cell, interval=interval, log10_interval=(log10_low, log10_high))
+
+
+def _no_hits(cell: Cell) -> str:
+    bound = (
+        f"; the probability is below {cell.interval[1]:.2g} at 95% confidence"
+        if cell.interval
+        else ""
+    )
+    return f"No replication overflowed, so there is no estimate{bound}."
+
+
+def _doubt(job: Job, error: TrueError | None, tally: Tally) -> str | None:
+    if error and tally.has_estimate:
+        where = "" if error.level == job.level else f" already at L = {error.level}"
+        if error.is_infinite:
+            return f"The variance is infinite{where}, so the error bar means nothing."
+        true, seen = error.percent(tally.paths), 100 * tally.relative_error
+        factor = FAR_ABOVE if error.exact else FAR_ABOVE_AT_LOWER_LEVEL
+        if true > factor * seen + ROUNDING_PERCENT:
+            about = "" if error.exact or where else "at least "
+            return (
+                f"The true relative error is {about}{true:.3g}%{where}, "
+                f"not the sample's {seen:.3g}%."
+            )
+        if error.exact:
+            too_wide = (
+                f"The true relative error is {true:.3g}%, too large for an error bar to hold."
+            )
+            return too_few_hits(tally) or (too_wide if true > LARGEST_USEFUL_PERCENT else None)
+    return sample_doubt(tally)

@@ -1,0 +1,139 @@
+"""An experiment: a network and an event, the levels, and the methods to run at each."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from isim.methods.base import B, Method, Options
+from isim.methods.table import METHODS
+from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
+from isim.model.event import Event
+from isim.model.network import Network, tandem_routing
+from isim.model.problem import Problem
+from isim.model.tandem import Tandem
+
+FORMAT = 1
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class MethodSpec:
+    name: str
+    label: str
+    options: Options = field(default_factory=Options)
+    # Pairs of a level and its b, where b differs by level.
+    b_by_level: tuple[tuple[int, B | None], ...] = ()
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    def options_at(self, level: int) -> Options:
+        if not self.b_by_level:
+            return self.options
+        nearest = min(self.b_by_level, key=lambda pair: (abs(pair[0] - level), -pair[0]))
+        return replace(self.options, b=nearest[1])
+
+    def to_document(self) -> Document:
+        options = {name: getattr(self.options, name) for name in self.method.options}
+        if "b" in options:
+            by_level = {str(level): _asked_b(b) for level, b in self.b_by_level}
+            options["b"] = by_level or _asked_b(self.options.b)
+        return {"label": self.label, **options}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A checked experiment with every default filled in. Build one with `load` or `build`."""
+
+    title: str
+    system: Network | Tandem
+    event: Event
+    levels: tuple[int, ...]
+    methods: tuple[MethodSpec, ...]
+    baseline: str | None
+    sweep_b: tuple[float, ...]
+    sweep_replications: int
+    replications: int
+    target_re: float | None
+    time_limit: float | None
+    max_steps: int | None
+    seed: int
+    # Names the saved result; it is no part of what is asked.
+    name: str = field(default="experiment", compare=False)
+
+    def problem(self, level: int) -> Problem:
+        return Problem(self.system, self.event, level)
+
+    def serving_specs(self, names: Iterable[str]) -> tuple[MethodSpec, ...]:
+        """Those of the named methods that serve this experiment, with their default options."""
+        problem = self.problem(max(self.levels))
+        methods = (METHODS[name] for name in names if not METHODS[name].refusal(problem))
+        return tuple(
+            MethodSpec(m.name, m.label, m.with_defaults(problem, Options())) for m in methods
+        )
+
+    def to_document(self) -> Document:
+        """The experiment as plain data, which `build` reads back unchanged."""
+        event = self.event
+        return {
+            "format": FORMAT,
+            "title": self.title,
+            "network": _network_document(self.system),
+            "event": {
+                "node": None if event.node is None else event.node + 1,
+                "until": "node-empty" if event.until_node_empty else "network-empty",
+                "start": event.start and list(event.start),
+                "start_share": event.start_share and list(event.start_share),
+                "steady_state": event.steady_state,
+            },
+            "levels": list(self.levels),
+            "methods": {spec.name: spec.to_document() for spec in self.methods},
+            "baseline": self.baseline,
+            "sweep": {"b": plain_b(self.sweep_b), "replications": self.sweep_replications},
+            "replications": self.replications,
+            "target_re": self.target_re,
+            "time_limit": self.time_limit,
+            "max_steps": self.max_steps,
+            "seed": self.seed,
+        }
+
+
+def plain_b(b: B | None) -> Any:
+    """As JSON holds it: a whole number, "inf", or a list of those."""
+    if isinstance(b, tuple):
+        return [plain_b(each) for each in b]
+    return None if b is None else "inf" if math.isinf(b) else int(b)
+
+
+def _asked_b(b: B | None) -> Any:
+    return "best" if b is None else plain_b(b)
+
+
+def _network_document(system: Network | Tandem) -> Document:
+    if isinstance(system, Tandem):
+        return {
+            "arrival": _distribution_document(system.arrival),
+            "service": [_distribution_document(times) for times in system.service],
+            "routing": "tandem",
+        }
+    is_tandem = system.routing == tandem_routing(system.nodes)
+    return {
+        "arrival": list(system.arrival),
+        "service": list(system.service),
+        "routing": "tandem" if is_tandem else [list(row) for row in system.routing],
+        "servers": list(system.servers),
+        "capacity": plain_b(system.capacity),
+    }
+
+
+def _distribution_document(times: Distribution) -> Document:
+    names = {
+        Gamma: "gamma",
+        Uniform: "uniform",
+        Hyperexponential: "hyperexponential",
+        Discrete: "discrete",
+    }
+    values = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(times).items()}
+    return {names[type(times)]: values}
