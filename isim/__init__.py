@@ -1,0 +1,29 @@
+"""How likely is this queueing network to overflow?
+
+>>> import isim
+>>> result = isim.run(isim.load("table3", levels=25, methods="numerical"))
+>>> print(f"{result.cell(25, 'numerical').probability:.4e}")
+1.3269e-14
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from isim.version import __version__
+
+if TYPE_CHECKING:
+    from isim.api import Cell, Experiment, InputError, Result, build, load, run
+
+__all__ = ["Cell", "Experiment", "InputError", "Result", "__version__", "build", "load", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `isim --help` does not wait for NumPy.
+    if name in __all__:
+        from isim import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'isim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,11 @@
+# The problem of Miretskiy, Scheinhardt and Mandjes, who print no table.
+title: Overflow of the second queue, μ1 > μ2
+network:
+  arrival: 0.1
+  service: [0.55, 0.35]
+event:
+  node: 2
+  start_share: [0.1, 0.5]
+levels: [20, 50, 100]
+replications: 1e6
+methods: [numerical, jn, subsolution]

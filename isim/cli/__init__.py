@@ -1,0 +1,17 @@
+"""The command line: parses flags, calls the package, and maps errors to exit codes."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Workers are the unit of parallelism. Threads inside BLAS would also make the last digits
+    # of a solve depend on --jobs.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[variable] = "1"
+    try:
+        from isim.cli.app import app
+
+        app(prog_name="isim")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,198 @@
+"""The commands and their flags. The work is imported on use, so that help comes at once."""
+
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from isim.cli.flags import (
+    CONFIG_HELP,
+    Config,
+    Configs,
+    Format,
+    Output,
+    Overrides,
+    Quiet,
+    Running,
+    with_flag_groups,
+)
+from isim.model.errors import InputError, RunError
+from isim.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+DEFAULT_HELP = f"{CONFIG_HELP} [default: table3]"
+
+
+def command(name: str) -> Callable[[Callable[..., None]], None]:
+    def register(function: Callable[..., None]) -> None:
+        @wraps(function)
+        def with_exit_codes(**values: Any) -> None:
+            try:
+                function(**values)
+            except (InputError, RunError) as error:
+                print(error, file=sys.stderr)
+                raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+            except KeyboardInterrupt:
+                raise typer.Exit(130) from None
+
+        app.command(name)(with_flag_groups(with_exit_codes))
+
+    return register
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"isim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def isim(
+    version: Annotated[
+        bool, Option("--version", is_eager=True, callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """How likely is this queueing network to overflow? Try: isim run table3"""
+
+
+@command("run")
+def run(configs: Configs, overrides: Overrides, output: Output, running: Running) -> None:
+    """Run every method at every level and print the table."""
+    from isim.cli import studies
+
+    studies.run(configs, overrides, output, running)
+
+
+@command("sweep-b")
+def sweep_b(
+    overrides: Overrides,
+    output: Output,
+    running: Running,
+    config: Annotated[str | None, Argument(metavar="[CONFIG]", help=DEFAULT_HELP)] = None,
+) -> None:
+    """Run the heuristics over a range of b and mark the best.
+
+    Here --b is a list or a range, such as 0..12, and -n is per cell of the sweep.
+    """
+    from isim.cli import studies
+
+    studies.sweep(config, overrides, output, running)
+
+
+@command("compare")
+def compare(
+    overrides: Overrides,
+    output: Output,
+    running: Running,
+    configs: Annotated[list[str] | None, Argument(metavar="[CONFIG]...", help=DEFAULT_HELP)] = None,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="The method that VRR is against.")
+    ] = None,
+    published: Annotated[
+        bool, Option("--published", help="Add the papers' printed figures.")
+    ] = False,
+) -> None:
+    """Rank the methods by cost and by distance from the exact value."""
+    from isim.cli import studies
+
+    studies.compare(configs, baseline, published, overrides, output, running)
+
+
+@command("size")
+def size(
+    config: Config,
+    probability: Annotated[str, Option(metavar="P", help="The target, such as 1e-9.")],
+    overrides: Overrides,
+    output: Output,
+    running: Running,
+) -> None:
+    """Find the smallest level that meets a target probability."""
+    from isim.cli import studies
+
+    studies.size(config, probability, overrides, output, running)
+
+
+@command("learn")
+def learn(config: Config, overrides: Overrides, output: Output, running: Running) -> None:
+    """Show SDA converging, at the first level."""
+    from isim.cli import studies
+
+    studies.learn(config, overrides, output, running)
+
+
+@command("path")
+def path(config: Config, overrides: Overrides, output: Output, running: Running) -> None:
+    """Find the most likely path to overflow of a second queue."""
+    from isim.cli import studies
+
+    studies.path(config, overrides, output, running)
+
+
+@command("regions")
+def regions(
+    output: Output,
+    running: Running,
+    point: Annotated[
+        list[str] | None,
+        Option(metavar="RATES", help="Only this point, such as 0.1,0.5,0.4. May be repeated."),
+    ] = None,
+    resolution: Annotated[
+        str, Option(metavar="N", help="Squares along each side of the map.")
+    ] = "36",
+) -> None:
+    """Map where PW's error is bounded, growing or infinite."""
+    from isim.cli import studies
+
+    studies.regions(point or [], resolution, output, running)
+
+
+@command("check")
+def check(
+    configs: Configs, overrides: Overrides, format: Format = "table", quiet: Quiet = False
+) -> None:
+    """Validate files; print the loads and the methods that apply."""
+    from isim.cli import files
+
+    files.check(configs, overrides, Output(format, quiet=quiet))
+
+
+@command("show")
+def show(
+    result: Annotated[
+        str, Argument(metavar="RESULT", help="A saved .json result, or - for standard input.")
+    ],
+    output: Output,
+) -> None:
+    """Print or plot a saved result again."""
+    from isim.cli import files
+
+    files.show(result, output)
+
+
+@command("list")
+def list_bundled() -> None:
+    """Name the bundled experiments."""
+    from isim.cli import files
+
+    files.list_bundled()
+
+
+@command("init")
+def init(
+    file: Annotated[
+        str, Argument(metavar="[FILE]", help="Where to write it; - prints it.")
+    ] = "experiment.yaml",
+) -> None:
+    """Write a commented experiment file to start from."""
+    from isim.cli import files
+
+    files.init(file)

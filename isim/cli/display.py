@@ -1,0 +1,122 @@
+"""Results to standard output and to a plot; notices and progress to standard error."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rich.console import Console
+
+from isim.cli.flags import Output
+from isim.experiment.extras import require_extra
+from isim.experiment.reading.reader import flag
+from isim.experiment.spec import Document
+from isim.experiment.store import write_atomically
+from isim.model.errors import InputError, RunError
+from isim.report.formats import EXPORTS, sheets_of
+from isim.report.sheet import Sheet
+from isim.report.terminal import Terminal
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+class Display:
+    def __init__(self, output: Output) -> None:
+        """Whatever could stop the output later is checked now, before the run."""
+        self.format = flag("--format", output.format).choice(("table", *EXPORTS), "format")
+        self.quiet = output.quiet
+        self.plot = None if output.plot is None else _checked_plot(Path(output.plot))
+
+    def notify(self, notice: str) -> None:
+        if not self.quiet:
+            warn(notice)
+
+    @contextmanager
+    def progress(self, name: str) -> Iterator[Callable[[float], None]]:
+        """A bar with the time left, on a terminal. It gives a function to report the share done."""
+        if self.quiet or not sys.stderr.isatty():
+            yield lambda share: None
+            return
+        from rich import progress
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            "left",
+        )
+        with progress.Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        ) as bar:
+            task = bar.add_task(name, total=1)
+            yield lambda share: bar.update(task, completed=share)
+
+    def print(self, documents: list[Document]) -> None:
+        if self.format == "table":
+            print_sheets(sheets_of(documents))
+        else:
+            print_text(EXPORTS[self.format](documents))
+
+    def draw(self, documents: list[Document]) -> None:
+        if self.plot:
+            from isim.report.plots.figure import draw
+
+            try:
+                write_atomically(self.plot, draw(documents, self.plot.suffix[1:].lower()))
+            except OSError as error:
+                raise RunError(
+                    f"--plot: {self.plot} cannot be written: {error.strerror}."
+                ) from None
+            self.notify(f"Drew {self.plot}")
+
+
+def _checked_plot(path: Path) -> Path:
+    if path.suffix[1:].lower() not in PLOT_FORMATS:
+        raise InputError.at("--plot", f"{path} must end in .png, .svg or .pdf.")
+    if (
+        path.is_dir()
+        or not next(each for each in path.absolute().parents if each.exists()).is_dir()
+    ):
+        raise InputError.at("--plot", f"{path} is a folder, or lies under a file.")
+    require_extra("matplotlib", "plot", "--plot")
+    return path
+
+
+def warn(message: str) -> None:
+    with suppress(BrokenPipeError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def print_sheets(sheets: list[Sheet]) -> None:
+    is_terminal = sys.stdout.isatty()
+    console = Console(highlight=False)
+    text = Terminal(console.width if is_terminal else None, not _shows_greek()).render(sheets)
+    if not is_terminal:
+        print_text(text.plain + "\n")
+    else:
+        console.print(text, soft_wrap=True)
+
+
+def _shows_greek() -> bool:
+    # Python writes UTF-8 under LC_ALL=C, though that locale says that the terminal is ASCII.
+    is_plain_locale = (
+        os.environ.get("LC_ALL") in ("C", "POSIX") and "PYTHONIOENCODING" not in os.environ
+    )
+    return (sys.stdout.encoding or "").lower().startswith(
+        ("utf", "gb18030")
+    ) and not is_plain_locale
+
+
+def print_text(text: str) -> None:
+    """An export is a file, so it is UTF-8 whatever the terminal is."""
+    try:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Python flushes again on its way out, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise RunError(f"The output cannot be written: {error.strerror}.") from None

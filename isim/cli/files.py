@@ -1,0 +1,65 @@
+"""The commands that run nothing: check, show, list and init."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from isim.cli import inputs
+from isim.cli.display import Display, print_sheets, print_text, warn
+from isim.cli.flags import Output, Overrides
+from isim.experiment.reading.reader import read_source
+from isim.experiment.reading.text import bundled_names, bundled_source
+from isim.experiment.store import read_documents
+from isim.experiment.studies.check import describe
+from isim.model.errors import InputError
+from isim.report.formats import sheets_of
+from isim.report.sheet import Column, Sheet, ungrouped
+
+
+def check(configs: list[str], overrides: Overrides, output: Output) -> None:
+    display = Display(output)
+    experiments = inputs.read_experiments(configs, inputs.entries(overrides), display.notify)
+    display.print([describe(experiment) for experiment in experiments])
+
+
+def show(result: str, output: Output) -> None:
+    display, documents = Display(output), read_documents(result)
+    try:
+        sheets_of(documents)
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        NameError,
+    ) as error:
+        cause = f"this result is damaged: a field is missing or of the wrong kind ({error})."
+        raise InputError.at(result, cause) from None
+    if display.plot and any(document.get("command") == "check" for document in documents):
+        raise InputError.at("--plot", "the output of 'isim check' has nothing to draw.")
+    display.print(documents)
+    display.draw(documents)
+
+
+def list_bundled() -> None:
+    names = bundled_names()
+    titles = [read_source(bundled_source(name)).title for name in names]
+    keys, groups = [Column("name", names, True)], ungrouped(Column("title", titles, True))
+    print_sheets([Sheet("Bundled experiments", keys, groups, ["Run one with: isim run table3"])])
+
+
+def init(file: str) -> None:
+    template = files("isim.cli").joinpath("template.yaml").read_text("utf-8")
+    if file == "-":
+        print_text(template)
+        return
+    try:
+        with Path(file).open("x", encoding="utf-8") as new:
+            new.write(template)
+    except FileExistsError:
+        raise InputError.at(
+            file, "this already exists, and is left as it is. Give another name."
+        ) from None
+    except OSError as error:
+        raise InputError.at(file, f"cannot be written: {error.strerror}.") from None
+    warn(f"Wrote {file}. Edit it, then: isim run {file}")

@@ -1,0 +1,112 @@
+"""The flags that commands share. Values stay text, for the reader to check as it does a file's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+CONFIG_HELP = "An experiment file, - for standard input, or a bundled name."
+Config = Annotated[str, Argument(metavar="CONFIG", help=CONFIG_HELP)]
+Configs = Annotated[list[str], Argument(metavar="CONFIG...", help=CONFIG_HELP)]
+
+Levels = Annotated[str | None, Option("--levels", metavar="LIST", help="Such as 25,50 or 10..20.")]
+Methods = Annotated[
+    list[str] | None,
+    Option(
+        "--method",
+        "-m",
+        "--heuristic",
+        metavar="NAMES",
+        help="Such as sdh,sda. They keep the file's options.",
+    ),
+]
+B = Annotated[
+    str | None, Option("--b", metavar="B", help="A whole number, inf, best, or one per node.")
+]
+Replications = Annotated[
+    str | None, Option("--replications", "-n", metavar="N", help="Per cell, such as 1e5.")
+]
+Seed = Annotated[
+    str | None, Option("--seed", metavar="N", help="The same seed gives the same digits.")
+]
+TargetRe = Annotated[
+    str | None,
+    Option("--target-re", metavar="RE", help="Stop a cell at this relative error, such as 1%."),
+]
+TimeLimit = Annotated[
+    str | None, Option("--time-limit", metavar="SECONDS", help="Stop a cell after this long.")
+]
+Jobs = Annotated[
+    str | None, Option("--jobs", "-j", metavar="N", help="Worker processes. [default: all cores]")
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+MaxMemory = Annotated[
+    str, Option("--max-memory", metavar="SIZE", help="Skip a cell that would need more.")
+]
+Format = Annotated[
+    str, Option("--format", metavar="NAME", help="table, json, csv, markdown or latex.")
+]
+Plot = Annotated[
+    str | None, Option("--plot", metavar="FILE", help="Also draw a .png, .svg or .pdf.")
+]
+Out = Annotated[str, Option("--out", metavar="DIR", help="Where results and checkpoints go.")]
+NoSave = Annotated[bool, Option("--no-save", help="Save no result and no checkpoint.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="No progress and no notices.")]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Flags that override the file."""
+
+    levels: Levels = None
+    methods: Methods = None
+    b: B = None
+    replications: Replications = None
+    seed: Seed = None
+    target_re: TargetRe = None
+    time_limit: TimeLimit = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """Flags for how a result is shown."""
+
+    format: Format = "table"
+    plot: Plot = None
+    quiet: Quiet = False
+
+
+@dataclass(frozen=True)
+class Running:
+    """Flags for where the work is done and kept."""
+
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    max_memory: MaxMemory = "2GB"
+    out: Out = "results"
+    no_save: NoSave = False
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take one of the groups above where Typer wants a parameter for each flag."""
+    own = list(signature(command).parameters.values())
+    groups = {p.name: p.annotation for p in own if p.annotation in (Overrides, Output, Running)}
+    parameters = {p.name: p for p in own if p.name not in groups}
+    for group in groups.values():
+        parameters |= signature(group).parameters
+
+    @wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{each.name: values.pop(each.name) for each in fields(group)})
+        command(**values)
+
+    flat = [p.replace(kind=Parameter.KEYWORD_ONLY) for p in parameters.values()]
+    vars(gathered)["__signature__"] = Signature(flat)
+    gathered.__annotations__ = {p.name: p.annotation for p in flat}
+    return gathered

@@ -1,0 +1,79 @@
+"""Turns arguments and flags into experiments and checked values."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+
+from isim.cli.flags import Overrides
+from isim.experiment.reading.entry import Collector, Entry, read_all
+from isim.experiment.reading.reader import flag, read_source
+from isim.experiment.reading.text import find_source
+from isim.experiment.spec import Experiment
+from isim.model.errors import InputError
+from isim.model.network import Network
+
+UNITS = {
+    "": 1,
+    "k": 1e3,
+    "m": 1e6,
+    "g": 1e9,
+    "t": 1e12,
+    "ki": 2**10,
+    "mi": 2**20,
+    "gi": 2**30,
+    "ti": 2**40,
+}
+
+
+def entries(overrides: Overrides) -> dict[str, Entry]:
+    """The flags that were given, by the key that each overrides."""
+    found = {}
+    for key, value in vars(overrides).items():
+        if value is not None:
+            name = "--method" if key == "methods" else f"--{key.replace('_', '-')}"
+            found[key] = flag(name, ",".join(value) if isinstance(value, list) else value)
+    return found
+
+
+def read_experiments(
+    configs: list[str], overrides: dict[str, Entry], notify: Callable[[str], None]
+) -> list[Experiment]:
+    """All of them before any runs, so that every mistake is reported at once."""
+
+    def read(config: str) -> Experiment:
+        source = find_source(config)
+        if source.notice:
+            notify(source.notice)
+        return read_source(source, overrides)
+
+    collector = Collector()
+    experiments = [collector.attempt(read, config) for config in configs]
+    collector.finish()
+    return [experiment for experiment in experiments if experiment]
+
+
+def memory_size(text: str) -> float:
+    match = re.fullmatch(r"([0-9.e]+) *([kmgt]i?|)(b?)", text.strip().lower())
+    # A bare small number is more likely meant as gigabytes than as bytes.
+    if not match or not (match[2] or match[3] or flag("--max-memory", match[1]).amount() > 1e4):
+        raise flag("--max-memory", text).unexpected("a size such as 2GB or 500MB")
+    return flag("--max-memory", match[1]).amount("a size") * UNITS[match[2]]
+
+
+def probability(text: str) -> Decimal:
+    entry, wanted = flag("--probability", text), "a probability above 0 and below 1"
+    if not 0 < (value := entry.decimal(wanted)) < 1:
+        raise entry.unexpected(wanted)
+    return value
+
+
+def tandem_rates(text: str) -> tuple[float, float, float]:
+    entry = flag("--point", text)
+    if len(items := entry.items()) != 3:
+        raise entry.error(f"expected three rates, such as 0.1,0.5,0.4, not {len(items)}.")
+    arrival, first, second = read_all(lambda each: each.amount("a rate"), items)
+    try:
+        Network.tandem(arrival, (first, second))
+    except InputError as error:
+        raise entry.error(error.mistakes[0].cause.partition(". ")[0] + ".") from None
+    return arrival, first, second

@@ -1,0 +1,1 @@
+"""Turns a result, as plain data, into a table, an export or a plot."""

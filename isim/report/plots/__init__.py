@@ -1,0 +1,1 @@
+"""Plots of results. Importing this needs matplotlib, but no display."""

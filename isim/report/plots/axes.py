@@ -1,0 +1,33 @@
+"""Axes that the plots share."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+
+def panels(row: SubFigure, count: int) -> list[Axes]:
+    return [row.add_subplot(1, count, position + 1) for position in range(count)]
+
+
+def whole_x(axes: Axes, label: str) -> None:
+    axes.set_xlabel(label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def log_y(axes: Axes, label: str) -> None:
+    """With plain tick labels, since the usual ones are formulas and formulas are off."""
+    axes.set_ylabel(label)
+    axes.grid(alpha=0.25)
+    if axes.dataLim.minposy < float("inf"):
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def legend(axes: Axes) -> None:
+    # Handed over by name, or a label that starts with an underscore would be dropped.
+    lines = [line for line in axes.lines if line.get_gid() == "listed"]
+    if lines:
+        axes.legend(lines, [str(line.get_label()) for line in lines])

@@ -1,0 +1,97 @@
+"""Plots of cells: against the level, against b, and method against method."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from isim.experiment.cell import Cell
+from isim.experiment.spec import Document
+from isim.report.figures import b_text
+from isim.report.plots.axes import legend, log_y, panels, whole_x
+from isim.report.view import View, grouped
+
+MARKERS = "osD^v<>PX"
+MOST_LISTED_LEVELS = 10
+
+
+def _curve(
+    axes: Axes,
+    xs: list[int],
+    cells: list[Cell],
+    value: Callable[[Cell], float | None],
+    number: int,
+    label: str,
+) -> None:
+    """One line. An unreliable cell gets a hollow marker."""
+    ys = [math.nan if (y := value(cell)) is None else y for cell in cells]
+    if all(map(math.isnan, ys)):
+        return
+    style: dict[str, Any] = {
+        "color": f"C{number % 10}",
+        "marker": MARKERS[number % len(MARKERS)],
+    }
+    axes.plot(xs, ys, label=label, gid="listed", linewidth=1.2, markersize=5, **style)
+    doubted = [
+        y if cell.status == "unreliable" else math.nan for y, cell in zip(ys, cells, strict=True)
+    ]
+    axes.plot(xs, doubted, linestyle="", markerfacecolor="white", markersize=8, **style)
+
+
+def _by_level(axes: Axes, view: View, value: Callable[[Cell], float | None]) -> None:
+    for number, (method, cells) in enumerate(view.by_method.items()):
+        cells = sorted(cells, key=lambda cell: cell.level)
+        _curve(axes, [c.level for c in cells], cells, value, number, view.starred(method, cells))
+    whole_x(axes, "level L")
+    legend(axes)
+
+
+def _explain_marks(row: SubFigure, view: View, more: str = "") -> None:
+    doubts = any(cell.status == "unreliable" for cell in view.cells)
+    if text := more + "Hollow markers are unreliable: their error bars do not hold." * doubts:
+        row.supxlabel(text, fontsize="small")
+
+
+def draw_run(row: SubFigure, document: Document) -> None:
+    view = View(document)
+    probability, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
+    _by_level(probability, view, lambda cell: cell.log10_probability)
+    probability.set_ylabel("log10 of the probability")
+    probability.grid(alpha=0.25)
+    for axes in error:
+        _by_level(axes, view, lambda cell: cell.re_percent)
+        log_y(axes, "relative error (%)")
+    _explain_marks(row, view)
+
+
+def draw_comparison(row: SubFigure, document: Document) -> None:
+    view, (error, cost) = View(document), panels(row, 2)
+    _by_level(error, view, lambda cell: cell.re_percent)
+    log_y(error, "relative error (%)")
+    _by_level(cost, view, lambda cell: cell.rtv)
+    log_y(cost, "RTV = seconds × RE² (lower is better)")
+    _explain_marks(row, view)
+
+
+def draw_sweep(row: SubFigure, document: Document) -> None:
+    view = View(document)
+    for axes, (method, cells) in zip(
+        panels(row, len(view.by_method)), view.by_method.items(), strict=True
+    ):
+        for number, (level, line) in enumerate(grouped(cells, lambda cell: cell.level).items()):
+            line.sort(key=lambda cell: float(cell.b))
+            _curve(
+                axes, list(range(len(line))), line, lambda c: c.re_percent, number, f"L = {level}"
+            )
+            for position, cell in enumerate(line):
+                if cell.best and cell.re_percent:
+                    axes.plot(position, cell.re_percent, "k*", markersize=12, zorder=5)
+        shown = range(0, len(line), -(-len(line) // 20))
+        axes.set_xticks(list(shown), [b_text(line[position].b) for position in shown])
+        axes.set(xlabel="dependence range b", title=view.label(method))
+        log_y(axes, "relative error (%)")
+        if len(view.by_level) <= MOST_LISTED_LEVELS:
+            legend(axes)
+    _explain_marks(row, view, "A star marks the best b. ")

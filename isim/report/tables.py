@@ -1,0 +1,153 @@
+"""The sheets of the commands whose results are cells: run, sweep-b, compare and size."""
+
+import math
+from dataclasses import replace
+
+from isim.experiment.cell import Cell
+from isim.experiment.spec import Document
+from isim.report import figures
+from isim.report.sheet import Column, Group, Sheet, ungrouped
+from isim.report.view import View, grouped
+
+ESTIMATE = "γ̃(L) ± RE%"
+
+
+def run_sheets(document: Document) -> list[Sheet]:
+    view = View(document)
+    levels = [Column("L", [str(level) for level in view.by_level])]
+    groups = [_method_group(view, method, cells) for method, cells in view.by_method.items()]
+    costs = [
+        Group(view.starred(method, cells), _cost_columns(cells))
+        for method, cells in view.by_method.items()
+    ]
+    return [
+        Sheet(view.title, levels, groups, view.event_note + view.footnotes(view.cells)),
+        Sheet("Cost: CPU seconds, and RTV = seconds × RE²", levels, costs),
+    ]
+
+
+def _method_group(view: View, method: str, cells: list[Cell]) -> Group:
+    is_sampled = any(cell.replications for cell in cells)
+    columns = [Column(ESTIMATE if is_sampled else "γ(L)", figures.estimates(cells))]
+    # As in the papers, the methods with a b show it, and show their gain over the baseline.
+    if any(cell.b is not None for cell in cells):
+        columns.insert(0, Column("b", [figures.b_text(cell.b) for cell in cells]))
+        if method != view.experiment["baseline"] and any(cell.vrr for cell in cells):
+            columns.append(Column("VRR", [figures.plain(cell.vrr) for cell in cells]))
+    return Group(view.starred(method, cells), columns)
+
+
+def _cost_columns(cells: list[Cell]) -> list[Column]:
+    columns = [
+        Column("seconds", [figures.seconds(cell.seconds) or figures.MISSING for cell in cells])
+    ]
+    if any(cell.rtv for cell in cells):
+        columns.append(Column("RTV", [figures.scientific(cell.rtv) for cell in cells]))
+    return columns
+
+
+def _true_errors(cells: list[Cell]) -> list[Column]:
+    texts = [figures.percent(cell.exact_re_percent) for cell in cells]
+    return [Column("true RE%", texts)] if any(texts) else []
+
+
+def sweep_sheets(document: Document) -> list[Sheet]:
+    view, sheets = View(document), []
+    for level, cells in view.by_level.items():
+        groups = []
+        for method, row in grouped(cells, lambda cell: cell.method).items():
+            marks = ["best" * bool(c.best) + "*" * (c.status == "unreliable") for c in row]
+            columns = [
+                Column(ESTIMATE, figures.estimates(row)),
+                *_true_errors(row),
+                Column("RTV", [figures.scientific(cell.rtv) for cell in row]),
+                Column("", marks, is_left_aligned=True),
+            ]
+            groups.append(Group(view.label(method), columns))
+        keys = [Column("b", [figures.b_text(cell.b) for cell in row])]
+        sheets.append(
+            Sheet(f"{view.title}, L = {level}", keys, groups, view.footnotes(cells, by_b=True))
+        )
+    sheets[-1].notes.append(
+        "The best b has the least RE² × steps, by the true RE where it is known."
+    )
+    return sheets
+
+
+def compare_sheets(document: Document) -> list[Sheet]:
+    view = View(document)
+    pairs = sorted(
+        zip(view.cells, document["cells"], strict=True), key=lambda p: (p[0].level, _place(*p))
+    )
+    cells, extras = [cell for cell, _ in pairs], [extra for _, extra in pairs]
+    groups = ungrouped(
+        Column("rank", [str(extra["rank"] or "") for extra in extras]),
+        Column(ESTIMATE, figures.estimates(cells)),
+        Column("seconds", [figures.seconds(cell.seconds) for cell in cells]),
+        Column("RTV", [figures.scientific(cell.rtv) for cell in cells]),
+        Column("VRR", [figures.plain(cell.vrr) for cell in cells]),
+        Column("z", [figures.signed(extra["errors_from_exact"]) for extra in extras]),
+    )
+    baseline = view.experiment["baseline"]
+    legend = "Ranks go by RTV = CPU seconds × RE², unreliable cells last. "
+    legend += f"VRR is against {view.label(baseline)}. " if baseline else ""
+    legend += "z is the distance from the exact value, in standard errors."
+    notes = [*view.event_note, legend, *view.footnotes(view.cells)]
+    return [Sheet(view.title, _row_keys(view, cells), groups, notes)]
+
+
+def _place(cell: Cell, extra: Document) -> float:
+    is_exact = cell.status == "ok" and cell.replications is None
+    return 0 if is_exact else extra["rank"] or math.inf
+
+
+def _row_keys(view: View, cells: list[Cell]) -> list[Column]:
+    return [
+        Column("L", [str(cell.level) for cell in cells]),
+        Column(
+            "method", [view.starred(cell.method, [cell]) for cell in cells], is_left_aligned=True
+        ),
+    ]
+
+
+def published_sheets(document: Document) -> list[Sheet]:
+    view, extras = View(document), document["cells"]
+    printed = [
+        (
+            f"{value:.4e}" if (value := extra["published_probability"]) else "none",
+            figures.percent(extra["published_re_percent"]),
+        )
+        for extra in extras
+    ]
+    groups = [
+        Group("isim", [Column(ESTIMATE, figures.estimates(view.cells))]),
+        Group("printed", [Column(ESTIMATE, figures.with_errors(printed))]),
+        Group(
+            "", [Column("z", [figures.signed(extra["errors_from_published"]) for extra in extras])]
+        ),
+    ]
+    remarks = [
+        replace(cell, status="ok", notes=(extra["published_note"],))
+        for cell, extra in zip(view.cells, extras, strict=True)
+        if extra["published_note"]
+    ]
+    notes = [
+        "z is ours less the printed value, in their combined standard errors.",
+        *view.footnotes(remarks),
+    ]
+    beside = Sheet("Beside the paper", _row_keys(view, view.cells), groups, notes)
+    return [*compare_sheets(document), beside]
+
+
+def size_sheets(document: Document) -> list[Sheet]:
+    view = View(document)
+    target = figures.power_of_ten(document["log10_target"]).replace(".0000", "")
+    groups = ungrouped(
+        Column(
+            ESTIMATE if any(c.replications for c in view.cells) else "γ(L)",
+            figures.estimates(view.cells),
+        )
+    )
+    answer = f"The smallest level with γ(L) ≤ {target} is {document['level']}."
+    notes = [answer, *document["notes"], *view.event_note, *view.footnotes(view.cells)]
+    return [Sheet(view.title, _row_keys(view, view.cells), groups, notes)]

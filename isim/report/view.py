@@ -1,0 +1,95 @@
+"""A result's document, with the lookups that every report needs."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TypeVar
+
+from isim.experiment.cell import Cell
+from isim.experiment.spec import Document
+from isim.report.figures import MISSING, b_text
+
+K = TypeVar("K")
+
+MARKS = {"ok": "", "unreliable": "*", "skipped": MISSING, "failed": "!"}
+MOST_RATES_IN_A_TITLE = 5
+MOST_PLACES_IN_A_NOTE = 8
+
+
+class View:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.experiment: Document = document["experiment"]
+        self.cells = [Cell.from_document(cell) for cell in document.get("cells", ())]
+
+    @cached_property
+    def by_method(self) -> dict[str, list[Cell]]:
+        return grouped(self.cells, lambda cell: cell.method)
+
+    @cached_property
+    def by_level(self) -> dict[int, list[Cell]]:
+        return grouped(self.cells, lambda cell: cell.level)
+
+    def label(self, method: str) -> str:
+        return str(self.experiment["methods"].get(method, {}).get("label", method))
+
+    def starred(self, method: str, cells: Iterable[Cell]) -> str:
+        return self.label(method) + " *" * any(cell.status == "unreliable" for cell in cells)
+
+    @property
+    def title(self) -> str:
+        """With the rates of a short tandem after it, as the papers' captions have."""
+        network = self.experiment["network"]
+        arrival, service = network["arrival"], network["service"]
+        title = str(
+            self.experiment["title"]
+            or f"A network of {len(service)} node{'s' * (len(service) > 1)}"
+        )
+        is_tandem = (
+            network["routing"] == "tandem" and isinstance(arrival, list) and not any(arrival[1:])
+        )
+        if is_tandem and len(service) < MOST_RATES_IN_A_TITLE:
+            return f"{title} ({', '.join(f'{rate:g}' for rate in (arrival[0], *service))})"
+        return title
+
+    @property
+    def event_note(self) -> list[str]:
+        """What γ(L) stands for, unless it is the papers' overflow of the population."""
+        event = self.experiment["event"]
+        subject = f"node {event['node']}" if event["node"] else "the population"
+        if event["steady_state"]:
+            return [f"γ(L) is the long-run share of time that {subject} is at or above L."]
+        if not (event["node"] or event["start"] or event["start_share"]):
+            return []
+        end = "it" if event["until"] == "node-empty" else "the network"
+        queues = ", ".join(f"{each:g}" for each in event["start"] or event["start_share"] or ())
+        start = queues and f", starting from ({queues}){' × L' * bool(event['start_share'])}"
+        return [f"γ(L) is the probability that {subject} reaches L before {end} empties{start}."]
+
+    def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
+        """Each note once, with the levels, or the values of b, that it is about."""
+        places: dict[tuple[str, str, str], list[str]] = {}
+        for cell in cells:
+            for position, note in enumerate(cell.notes):
+                mark = MARKS[cell.status] if position == 0 else ""
+                place = b_text(cell.b) if by_b else str(cell.level)
+                places.setdefault((mark, cell.method, note), []).append(place)
+        order = list(self.experiment["methods"])
+        return [
+            f"{mark} {self.label(method)}, {'b' if by_b else 'L'} = {_listed(where)}: {note}".lstrip()
+            for (mark, method, note), where in sorted(
+                places.items(), key=lambda item: (not item[0][0], order.index(item[0][1]))
+            )
+        ]
+
+
+def grouped(cells: Iterable[Cell], key: Callable[[Cell], K]) -> dict[K, list[Cell]]:
+    groups: dict[K, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(key(cell), []).append(cell)
+    return groups
+
+
+def _listed(places: list[str]) -> str:
+    if len(places) > MOST_PLACES_IN_A_NOTE:
+        return f"{places[0]}, {places[1]} and {len(places) - 2} more up to {places[-1]}"
+    return ", ".join(places)
