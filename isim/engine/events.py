@@ -4,6 +4,7 @@ Each lane has one clock for the next arrival and one per server. Source 0 is the
 source k the server of node k, counted from 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,14 +16,14 @@ from isim.model.arrays import Flags, Floats, Ints
 from isim.model.limits import Limits
 from isim.model.tandem import Tandem
 
-LANES = 8192
+LANES = 16384
 # Times closer than this share of the shortest mean are equal: 0.1 + 0.2 must tie with 0.3.
 TIE = 1e-8
 
 
 class Tilting(Protocol):
-    def parameters(self, source: int, queues: Ints) -> Floats:
-        """The parameters of the source's distribution in each state."""
+    def at(self, queues: Ints) -> Callable[[int, Ints], Floats]:
+        """Gives the parameters of a source's distribution in some columns of these states."""
 
 
 @dataclass
@@ -86,6 +87,7 @@ class EventSampler:
 
     def _schedule(self, lanes: _Lanes, rng: Generator) -> None:
         """Draw each time that begins now, from the measure of the state just after the event."""
+        parameters_in = self.tilting.at(lanes.queues)
         for source, distribution in enumerate(self.sources):
             due = lanes.rang == source
             if source:
@@ -93,10 +95,10 @@ class EventSampler:
                 clock[(due & (queue == 0)).nonzero()[0]] = np.inf
                 due = (due & (queue > 0)) | ((lanes.rang == source - 1) & (queue == 1))
             where = due.nonzero()[0]
-            parameters = self.tilting.parameters(source, lanes.queues.take(where, axis=1))
+            parameters = parameters_in(source, where)
             times, log_ratios = distribution.draw(rng, parameters)
-            lanes.clocks[source][where] = lanes.now.take(where) + (times - self.leads[source])
-            lanes.log_weights[where] += log_ratios
+            lanes.clocks[source][where] = lanes.now[where] + (times - self.leads[source])
+            np.add.at(lanes.log_weights, where, log_ratios)
 
     def _advance(self, lanes: _Lanes) -> None:
         earliest = lanes.clocks.min(axis=0)
@@ -105,7 +107,7 @@ class EventSampler:
             np.maximum(
                 lanes.rang, (lanes.clocks[source] == earliest) * np.int16(source), out=lanes.rang
             )
-        lanes.now = earliest + self.leads.take(lanes.rang)
+        lanes.now = earliest + self.leads[1] * lanes.rang
         for node, queue in enumerate(lanes.queues):
             queue += lanes.rang == node
             queue -= lanes.rang == node + 1

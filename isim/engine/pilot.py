@@ -16,6 +16,8 @@ from isim.model.limits import Limits
 
 PILOT_PATHS = 256
 PILOT_ROUNDS = 1000
+# Short paths are watched in larger numbers, up to about this many steps.
+PILOT_STEPS = 100_000
 # Tables stop growing at this many paths, so that memory does not grow with replications.
 MOST_PATHS_TUNED_FOR = 4_000_000
 
@@ -34,14 +36,17 @@ def tuned_runner(walk: Walk, starts: Starts, paths: int, rng: Generator, limits:
     runner = JumpRunner.of_single_steps(zones)
     if paths < 8 * PILOT_PATHS:
         return runner
-    share = min(paths, MOST_PATHS_TUNED_FOR) / PILOT_PATHS
-    # Long paths outlast the first pilot; the jumps that it gives carry the second one further.
-    for rounds in (PILOT_ROUNDS, 8 * PILOT_ROUNDS):
-        visited, steps, finished = _watch(runner, starts(rng, PILOT_PATHS), rounds, rng, limits)
-        runner = build_jump_runner(zones, visited, steps * share)
-        if finished:
-            break
-    return runner
+    tuned_for = min(paths, MOST_PATHS_TUNED_FOR)
+    visited, steps, finished = _watch(runner, starts(rng, PILOT_PATHS), PILOT_ROUNDS, rng, limits)
+    watched = min(int(PILOT_PATHS * PILOT_STEPS / (len(steps) + 1)), paths // 64)
+    if not finished:
+        # Long paths outlast the first pilot; the jumps that it gives carry a second one further.
+        runner = build_jump_runner(zones, visited, steps * tuned_for / PILOT_PATHS)
+    if not finished or watched > 2 * PILOT_PATHS:
+        watched = max(watched, PILOT_PATHS)
+        visited, steps, _ = _watch(runner, starts(rng, watched), 8 * PILOT_ROUNDS, rng, limits)
+        return build_jump_runner(zones, visited, steps * tuned_for / watched)
+    return build_jump_runner(zones, visited, steps * tuned_for / PILOT_PATHS)
 
 
 def _watch(

@@ -11,7 +11,7 @@ from isim.model.distributions import choose
 from isim.model.limits import Limits
 
 # Rates of all moves in all lanes, sized to stay in cache.
-ENTRIES_IN_FLIGHT = 30_000
+ENTRIES_IN_FLIGHT = 80_000
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Tilts of a general tandem: pushing a node tilts arrivals by −θ and its service by θ."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -67,14 +68,14 @@ class NestedTilts:
             return distribution.tilt(self.tilts[source]) @ shares
         return distribution.tilt(self.tilts[source] @ shares)
 
-    def parameters(self, source: int, queues: Ints) -> Floats:
+    def at(self, queues: Ints) -> Callable[[int, Ints], Floats]:
         if not self.tables:
-            return self._blend(source, queues)
+            return lambda source, where: self._blend(source, queues.take(where, axis=1))
         classes = np.zeros(queues.shape[1], dtype=np.int32)
         for node, layers in zip(self.nesting.nodes, self.layers, strict=True):
             classes *= layers + 1
             classes += np.minimum(queues[node], layers)
-        return self.tables[source].take(classes, axis=1)
+        return lambda source, where: self.tables[source].take(classes[where], axis=1, mode="clip")
 
 
 @dataclass

@@ -149,14 +149,16 @@ class Hyperexponential(Distribution):
     def draw(self, rng: Generator, parameters: Floats) -> tuple[Floats, Floats]:
         probabilities, rates = parameters[: len(self.rates)], parameters[len(self.rates) :]
         times = rng.standard_exponential(rates.shape[1]) / pick(rates, choose(rng, probabilities))
-        old = _log_mixture(_column(self.probabilities), _column(self.rates), times)
-        return times, old - _log_mixture(probabilities, rates, times)
-
-
-def _log_mixture(probabilities: Floats, rates: Floats, times: Floats) -> Floats:
-    slowest = rates.min(axis=0)
-    terms = probabilities * rates * np.exp((slowest - rates) * times)
-    return np.asarray(np.log(terms.sum(axis=0)) - slowest * times)
+        # A tilt shifts all rates alike, so both densities share these decays past the slowest.
+        slowest = self.rates.index(self.tilt_limit)
+        old = np.full(len(times), self.probabilities[slowest] * self.tilt_limit)
+        new = probabilities[slowest] * rates[slowest]
+        for branch, (chance, rate) in enumerate(zip(self.probabilities, self.rates, strict=True)):
+            if branch != slowest:
+                decay = np.exp((self.tilt_limit - rate) * times)
+                old += chance * rate * decay
+                new += probabilities[branch] * rates[branch] * decay
+        return times, np.log(old / new) + (rates[slowest] - self.tilt_limit) * times
 
 
 @dataclass(frozen=True)
@@ -189,8 +191,8 @@ class Discrete(Distribution):
 
     def draw(self, rng: Generator, parameters: Floats) -> tuple[Floats, Floats]:
         chosen = choose(rng, parameters)
-        ratios = np.take(self.probabilities, chosen) / pick(parameters, chosen)
-        return self.times.take(chosen), np.log(ratios)
+        ratios = np.take(self.probabilities, chosen, mode="clip") / pick(parameters, chosen)
+        return self.times.take(chosen, mode="clip"), np.log(ratios)
 
 
 def deterministic(value: float) -> Discrete:
@@ -199,6 +201,9 @@ def deterministic(value: float) -> Discrete:
 
 def choose(rng: Generator, weights: Floats) -> Ints:
     """A row for each column, in proportion to its weight."""
+    if len(weights) <= 2:
+        is_last = rng.random(weights.shape[1]) * (weights[0] + weights[-1]) >= weights[0]
+        return np.asarray(is_last.astype(np.int64) * (len(weights) - 1))
     threshold = rng.random(weights.shape[1]) * weights.sum(axis=0)
     chosen = np.zeros(weights.shape[1], dtype=np.int32)
     passed = np.zeros(weights.shape[1])

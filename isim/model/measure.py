@@ -41,8 +41,7 @@ def old_and_new_rates(problem: Problem, measure: Measure, states: Ints) -> tuple
     """The rates of the moves that are on. The jump chain normalises each over its column."""
     old = problem.network.moves.rates(states)
     new = measure.rates(states, old) * (old > 0)
-    if measure.bars_failure:
-        last = np.flatnonzero(problem.height(states) <= 1)
+    if measure.bars_failure and len(last := np.flatnonzero(problem.height(states) <= 1)):
         every_move = np.arange(len(old))[:, None]
         kept = new[:, last] * ~problem.fails(states[:, last], every_move)
         # A state from which every move fails has to keep them.

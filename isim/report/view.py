@@ -10,7 +10,7 @@ from isim.report.figures import MISSING, b_text
 
 K = TypeVar("K")
 
-MARKS = {"ok": "", "unreliable": "*", "skipped": MISSING, "failed": "!"}
+MARKS = {"ok": "", "unreliable": "* ", "skipped": f"{MISSING} ", "failed": "! "}
 MOST_RATES_IN_A_TITLE = 5
 MOST_PLACES_IN_A_NOTE = 8
 
@@ -74,11 +74,11 @@ class View:
                 place = b_text(cell.b) if by_b else str(cell.level)
                 places.setdefault((mark, cell.method, note), []).append(place)
         order = list(self.experiment["methods"])
+        marked_first = sorted(places, key=lambda key: (not key[0], order.index(key[1])))
+        name = "b" if by_b else "L"
         return [
-            f"{mark} {self.label(method)}, {'b' if by_b else 'L'} = {_listed(where)}: {note}".lstrip()
-            for (mark, method, note), where in sorted(
-                places.items(), key=lambda item: (not item[0][0], order.index(item[0][1]))
-            )
+            f"{mark}{self.label(method)}, {name} = {_listed(places[mark, method, note])}: {note}"
+            for mark, method, note in marked_first
         ]
 
 

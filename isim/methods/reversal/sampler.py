@@ -40,7 +40,11 @@ class ReversalSampler:
 
         def starts(rng: Generator, paths: int) -> Ints:
             states = brink.draw(rng, paths)
-            return walk.points(states[:, states.any(axis=0)])
+            points = walk.points(states[:, states.any(axis=0)])
+            if depth and problem.level > 2 * depth:
+                # These are for tuning alone: some stand in for the later stages, further down.
+                points[walk.height_axis, ::ROULETTE] -= depth
+            return points
 
         self.early = _Stage(walk, tuned_runner(walk, starts, setup.paths, setup.rng, setup.limits))
         self.step_cost = 3 * self.early.runner.step_cost

@@ -11,7 +11,7 @@ def panels(row: SubFigure, count: int) -> list[Axes]:
 
 def whole_x(axes: Axes, label: str) -> None:
     axes.set_xlabel(label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10]))
 
 
 def log_y(axes: Axes, label: str) -> None:
@@ -21,6 +21,8 @@ def log_y(axes: Axes, label: str) -> None:
     if axes.dataLim.minposy < float("inf"):
         axes.set_yscale("log")
         low, high = axes.get_ylim()
+        # A flat line should look flat.
+        axes.set_ylim(min(low, high / 3), max(high, low * 3))
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
