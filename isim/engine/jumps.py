@@ -130,13 +130,13 @@ def _grow(zones: ZoneSteps, grid: Grid, cells: Ints, steps: Floats) -> Outcomes:
 def _merged(outcomes: Outcomes) -> Outcomes:
     """Add up the probabilities of outcomes that agree in everything else."""
     gains = np.rint(outcomes.gains / GAIN_RESOLUTION).astype(np.int64)
-    keys = outcomes.tables * HASH_FACTORS[0] + gains * HASH_FACTORS[1]
-    for word, factor in zip(outcomes.words, HASH_FACTORS[2:], strict=False):
-        keys += (word ^ (word >> 32)) * factor
-    order = np.argsort(keys)
-    keys = keys.take(order)
-    is_first = np.ones(len(keys), dtype=bool)
-    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    columns = (outcomes.tables, gains, *outcomes.words)
+    # The hash only brings equal outcomes together, so a collision can cost a merge and no more.
+    order = np.argsort(sum(c * factor for c, factor in zip(columns, HASH_FACTORS, strict=False)))
+    is_first = np.arange(len(order)) == 0
+    for column in columns:
+        in_order = column.take(order)
+        is_first[1:] |= in_order[1:] != in_order[:-1]
     firsts = is_first.nonzero()[0]
     merged = outcomes.select(order.take(firsts))
     merged.probabilities[:] = np.add.reduceat(outcomes.probabilities.take(order), firsts)

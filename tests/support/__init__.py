@@ -1,0 +1,1 @@
+"""What the tests share: networks, truths found without isim, and ways to run it."""

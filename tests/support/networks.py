@@ -1,0 +1,67 @@
+"""Networks as the `network` section of a file has them, and the reference figures."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def tandem(arrival, *service, **more):
+    return {"arrival": arrival, "service": list(service), **more}
+
+
+TANDEM = tandem(1, 3.1, 2.3)
+SLOW_FIRST = tandem(0.7, 1.5, 3.5)
+THREE_IN_LINE = tandem(1, 4, 2.6, 3.2)
+# Customers visit node 2 first.
+BACKWARDS = {"arrival": [0, 1], "service": [2.4, 3.3], "routing": [[0, 0], [1, 0]]}
+FEEDBACK = {"arrival": [0.5, 0.3], "service": [3, 2], "routing": [[0.2, 0.5], [0.25, 0]]}
+SPLIT = {
+    "arrival": [1, 0, 0],
+    "service": [5, 1.5, 2.5],
+    "routing": [[0, 0.4, 0.5], [0, 0, 0.3], [0, 0, 0]],
+}
+IDLE_NODE = {
+    "arrival": [1, 0, 0],
+    "service": [3, 1, 2.5],
+    "routing": [[0, 0, 1], [0, 0, 1], [0, 0, 0]],
+}
+SERVERS = tandem(1, 1.1, 0.9, servers=[3, 3])
+FINITE = tandem(3, 2, 6, capacity=[6, 9])
+
+
+def random_network(seed, nodes=None, servers=False):
+    """Two to five nodes with random sources and routes, at loads from 0.1 to 0.7."""
+    rng = np.random.default_rng(seed)
+    nodes = nodes or int(rng.integers(2, 6))
+    arrival = rng.random(nodes) * (rng.random(nodes) < 0.5)
+    arrival[rng.integers(nodes)] += 0.5
+    routing = rng.random((nodes, nodes)) * (rng.random((nodes, nodes)) < 0.5)
+    routing *= rng.uniform(0.3, 0.9, (nodes, 1)) / (routing.sum(axis=1, keepdims=True) + 1e-9)
+    flows = np.linalg.solve(np.eye(nodes) - routing.T, arrival)
+    counts = rng.integers(1, 4, nodes) if servers else np.ones(nodes, dtype=int)
+    service = np.where(flows > 1e-9, flows, 1) / rng.uniform(0.1, 0.7, nodes) / counts
+    return {
+        "arrival": arrival.tolist(),
+        "service": service.tolist(),
+        "routing": routing.tolist(),
+        "servers": counts.tolist(),
+    }
+
+
+def reference(name):
+    """The rows of a file in tests/reference/, with numbers as floats."""
+
+    def typed(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+    with (ROOT / "tests" / "reference" / f"{name}.csv").open() as file:
+        return [{key: typed(text) for key, text in row.items()} for row in csv.DictReader(file)]
+
+
+EXACT = {(row["config"], int(row["level"])): row["probability"] for row in reference("exact")}
