@@ -58,6 +58,8 @@ def true_error(problem: Problem, measure: Measure, limits: Limits) -> TrueError 
         raise
     except LimitError:
         return None
+    if measure.is_fitted_to_level and solvable.level < problem.level:
+        return None
     settled = math.isclose(variances[0], variances[-1], rel_tol=0.01, abs_tol=1e-9)
     same_question = solvable.level == problem.level and not problem.event.steady_state
     exact = settled and same_question and variances[-1] < OUT_OF_RANGE

@@ -12,6 +12,8 @@ from isim.model.problem import Problem
 class Measure(ABC):
     # Gives rate 0 to every move that would end the cycle in failure.
     bars_failure: bool = False
+    # Made for one level. Its finite variance at a lower one then says nothing about that level.
+    is_fitted_to_level: bool = False
 
     def layers(self, node: int) -> int:
         """The queue length from which on the new rates no longer depend on this queue."""

@@ -50,6 +50,7 @@ class Tabulated(Measure):
     # (moves, first queue, second queue). A longer first queue takes the last row.
     table: Floats
     bars_failure = True
+    is_fitted_to_level = True
 
     def layers(self, node: int) -> int:
         return int(self.table.shape[1 + self.line.index(node)]) - 1

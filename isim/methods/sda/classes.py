@@ -63,6 +63,7 @@ class Learned(Measure):
     # (moves, classes). Above 0 for every move that is on, or the estimate would be biased.
     probabilities: Floats
     bars_failure = True
+    is_fitted_to_level = True
 
     def layers(self, node: int) -> int:
         return self.classes.layers[node]
