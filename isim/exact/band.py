@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from isim.exact.linear import factorises_cheaply, krylov, memory_needed, solve_in_logs
-from isim.exact.product_form import log_level_weights, log_state_weights
+from isim.exact.linear import factorises_cheaply, krylov, memory_needed
+from isim.exact.product_form import log_cycle_steps, log_level_weights, log_state_weights
+from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
 from isim.exact.system import build_system, normalised
 from isim.model.arrays import Floats, Ints
@@ -17,17 +18,19 @@ from isim.model.limits import Limits
 from isim.model.network import Network
 
 TOLERANCE = 2e-7
+SMALLEST_RESIDUAL = 1e-14
 
 
 def time_scale_spread(network: Network) -> float:
-    """How many arrivals the slowest service lasts: each is a new try at the level."""
-    return max(1.0, sum(network.arrival) / float(np.array(network.service)[network.fed].min()))
+    """How many arrivals one customer's work at the slowest node lasts: each is a new try."""
+    work = network.visits.diagonal() / network.service
+    return max(1.0, sum(network.arrival) * float(work[network.fed].max()))
 
 
 def lowest_level(network: Network, level: int) -> int:
     """Below this level the chance of climbing back is under the tolerance."""
     weights = log_level_weights(network, level - 1)
-    climb = weights[-1] - np.minimum(weights, -math.log(time_scale_spread(network)))
+    climb = weights[-1] - np.minimum(weights, 0) + math.log(time_scale_spread(network))
     # The answer is the chance of escape, which heavy loads make small.
     allowed = math.log(TOLERANCE * (1 - network.loads.max()))
     return int(np.flatnonzero(climb[:-1] < allowed).max(initial=0)) + 1
@@ -59,10 +62,20 @@ def solve_on_band(network: Network, level: int, limits: Limits) -> float:
     matrix, source = build_system(space, states, moves.shifts, terms, limits)
     del states
     escape = None
-    if not factorises_cheaply(space.size, space.dimensions):
-        tolerance = TOLERANCE / 20 * (1 - network.loads.max()) ** 3
-        escape = krylov(matrix, source, max(tolerance, 1e-14), limits, np.ones_like(source))
+    tolerance = _residual_allowed(network, space, float(np.logaddexp.reduce(log_weights)))
+    if not factorises_cheaply(space.size, space.dimensions) and tolerance >= SMALLEST_RESIDUAL:
+        escape = krylov(matrix, source, tolerance, limits, np.ones_like(source))
     if escape is None or escape[top].min() <= 0:
         limits.check_memory(memory_needed(space.size, network.nodes, len(moves)), "The exact solve")
-        escape = np.exp(solve_in_logs(matrix, source, space.dimensions, limits))
-    return float(np.logaddexp.reduce(log_weights + np.log(escape[top])))
+        log_escape = solve_chain(matrix, source, space.dimensions, limits)[top]
+    else:
+        log_escape = np.log(escape[top])
+    return float(np.logaddexp.reduce(log_weights + log_escape))
+
+
+def _residual_allowed(network: Network, space: StateSpace, log_brink: float) -> float:
+    """A residual grows with the length of the paths, and counts against the chance of escape."""
+    log_growth = -3 * math.log1p(-network.loads.max())
+    if space.low == 1:
+        log_growth = max(log_growth, log_cycle_steps(network) + max(log_brink, 0))
+    return TOLERANCE / 20 * math.exp(-log_growth) / time_scale_spread(network)

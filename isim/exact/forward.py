@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from isim.exact.linear import memory_needed, solve_in_logs
+from isim.exact.product_form import log_rarity_of_empty
+from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
 from isim.exact.system import Terms, build_system, normalised
 from isim.model.arrays import Floats, Ints
@@ -38,10 +40,11 @@ def growing_spaces(problem: Problem) -> Iterator[StateSpace]:
     feeds = network.reaches @ problem.counted > 0
     stored = feeds * level * np.minimum(1, decay[problem.counted > 0].min() / decay)
     stored = np.where(problem.counted, level, stored)
-    margin = 9 / decay + network.servers
+    # A path is lost at the cut, which must be rare beside the network emptying.
+    margin = max(9, 6 + log_rarity_of_empty(network)) / decay + network.servers
     while True:
         tops = tuple(int(top) for top in np.minimum(room, backlog + stored + margin + 1))
-        high = level + backlog + int(np.minimum(room, 2 * margin).max()) + network.nodes
+        high = level + backlog + int(np.minimum(room, 2 * margin).max()) + sum(network.servers)
         finite = int(np.where(np.isfinite(network.capacity), room, 0).sum())
         yield StateSpace(tops, min(sum(tops), high + finite))
         margin = margin * 1.5 + 0.1 * stored + 1
@@ -68,7 +71,10 @@ class Forward:
         return self.continuing(states, weights), weights[climbs].sum(axis=0) * at_brink
 
     def solve(self, terms: Terms, log_guess: Floats | None = None) -> Floats:
-        """log y in every state; -inf in those that no path visits."""
+        """log y in every state; -inf in those that no path visits.
+
+        The terms are probabilities, unless a guess is given.
+        """
         from scipy.sparse.csgraph import dijkstra
 
         matrix, source = build_system(
@@ -79,6 +85,8 @@ class Forward:
         source *= (seen := np.isfinite(dijkstra(matrix, indices=origins, min_only=True)))
         matrix.data *= np.repeat(seen, np.diff(matrix.indptr))
         matrix.eliminate_zeros()
+        if log_guess is None:
+            return solve_chain(matrix, source, self.space.dimensions, self.limits)
         return solve_in_logs(matrix, source, self.space.dimensions, self.limits, log_guess)
 
     def at_start(self, log_y: Floats, log_at_level: float = 0.0) -> float:

@@ -15,10 +15,22 @@ TOLERANCE = 1e-9
 SWEEPS_PER_BLOCK = 60
 MAX_BLOCKS = 2000
 SMALLEST = 1e-250
+# The most that a solve may magnify its own errors: rounding for LU, the residual for Krylov.
+MOST_LU_CONDITION, MOST_KRYLOV_CONDITION = 3e8, 1e6
 
 
 class DivergenceError(ArithmeticError):
     """The series b + Ab + A²b + … has no finite sum."""
+
+
+class StiffError(LimitError):
+    """Paths are so long that rounding would swamp the answer."""
+
+    def __str__(self) -> str:
+        return (
+            "The exact solve cannot be trusted in double precision, as the network is too close "
+            "to unstable or its rates are too far apart."
+        )
 
 
 def factorises_cheaply(size: float, dimensions: int) -> bool:
@@ -95,7 +107,12 @@ def _factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
         raise DivergenceError from singular
     if (factors.U.diagonal() <= 0).any():
         raise DivergenceError
-    return np.asarray(factors.solve(source))
+    solution = np.asarray(factors.solve(source))
+    # Solving twice gives the mean length of the paths that make up each entry.
+    scaled = solution / max(solution.max(), 1.0) if np.isfinite(solution).all() else 0 * source
+    if (factors.solve(scaled) > MOST_LU_CONDITION * scaled + SMALLEST).any():
+        raise StiffError
+    return solution
 
 
 def _sweep(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
@@ -115,10 +132,12 @@ def _sweep(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
                 raise DivergenceError
             if (rest := _rest_of_series(previous, block, total)) is not None:
                 return total + rest
+            if (np.abs(block - previous) <= block * SWEEPS_PER_BLOCK / MOST_KRYLOV_CONDITION).all():
+                raise StiffError
         if count % 20 == 0 and (polished := _polish(matrix, source, total, limits)) is not None:
             return polished
         previous = block
-    raise LimitError("The linear solve did not converge; the network is too close to unstable.")
+    raise StiffError
 
 
 def _rest_of_series(previous: Floats, block: Floats, total: Floats) -> Floats | None:
@@ -137,8 +156,14 @@ def _polish(matrix: Sparse, source: Floats, rough: Floats, limits: Limits) -> Fl
     """Finish a slow series, as heavy loads give, with a Krylov solve scaled by its partial sum."""
     if rough.min() <= SMALLEST:
         return None
-    ratio = krylov(*_rescaled(matrix, source, np.log(rough)), 1e-12, limits, np.ones_like(rough))
-    return rough * ratio if ratio is not None and ratio.min() > 0 else None
+    scaled, scaled_source = _rescaled(matrix, source, np.log(rough))
+    ratio = krylov(scaled, scaled_source, 1e-12, limits, np.ones_like(rough))
+    if ratio is None or ratio.min() <= 0:
+        return None
+    lengths = krylov(scaled, ratio, 1e-3 * ratio.min(), limits)
+    if lengths is None or (np.abs(lengths) > MOST_KRYLOV_CONDITION * ratio).any():
+        raise StiffError
+    return rough * ratio
 
 
 def krylov(

@@ -30,4 +30,4 @@ def solve_forward(problem: Problem, limits: Limits) -> float:
         previous, answer = answer, Forward(problem, space, limits).log_answer()
         if abs(answer - previous) < SETTLED:
             break
-    return min(answer, 0.0)
+    return answer

@@ -59,6 +59,21 @@ def marginals(network: Network) -> dict[int, Marginal]:
     return {int(node): Marginal.of(network, int(node)) for node in np.flatnonzero(network.fed)}
 
 
+def log_rarity_of_empty(network: Network) -> float:
+    """−log of the share of time that the network is empty; a rough figure if it has capacities."""
+    return sum(
+        float(np.logaddexp.reduce(each.log_weight(np.arange(int(room) + 1))))
+        if math.isfinite(room := network.capacity[node])
+        else each.log_total
+        for node, each in marginals(network).items()
+    )
+
+
+def log_cycle_steps(network: Network) -> float:
+    """The mean number of steps in a busy cycle: their rate over the rate of cycles."""
+    return log_rarity_of_empty(network) + math.log1p(network.flows.sum() / sum(network.arrival))
+
+
 def no_queues(top: int) -> Floats:
     """The weights by population of a network with no nodes."""
     return np.concatenate([[0.0], np.full(top, -np.inf)])

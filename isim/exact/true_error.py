@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from isim.exact.forward import Forward, growing_spaces
-from isim.exact.linear import DivergenceError
+from isim.exact.linear import DivergenceError, StiffError
 from isim.exact.space import StateSpace
 from isim.exact.system import normalised
 from isim.model.arrays import Floats, Ints
@@ -124,5 +124,5 @@ def mean_steps(problem: Problem, measure: Measure, limits: Limits) -> float:
 
     try:
         return math.exp(forward.at_start(forward.solve(terms), log_at_level=-math.inf))
-    except (DivergenceError, OverflowError):
+    except (StiffError, OverflowError):
         return math.inf

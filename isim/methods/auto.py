@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from isim.engine.samplers import Setup
+from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs
 from isim.methods.base import B, Choice, Design, Estimator, Options
 from isim.methods.mc import MonteCarlo
-from isim.methods.reversal.method import Reversal, log_cycle_steps
+from isim.methods.reversal.method import Reversal
 from isim.methods.search import PROBE_PATHS, best_of
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem

@@ -22,7 +22,7 @@ def twisted_service(network: Network, constants: Floats) -> Floats:
 
 def overloading(network: Network, node: int) -> Floats:
     """The twist that overloads one node. In a tandem it swaps λ and that node's μ."""
-    visits = np.linalg.inv(np.eye(network.nodes) - network.shares)
+    visits = network.visits
     return np.asarray(1 + visits[:, node] / visits[node, node] * (1 / network.loads[node] - 1))
 
 

@@ -86,6 +86,11 @@ class Network:
         return linked
 
     @cached_property
+    def visits(self) -> Floats:
+        """`visits[i, j]`: how often a customer at i will be at j, on average, with nobody lost."""
+        return np.linalg.inv(np.eye(self.nodes) - self.shares)
+
+    @cached_property
     def fed(self) -> Flags:
         """The nodes that outside arrivals can reach."""
         return np.asarray(self.reaches[np.array(self.arrival) > 0].any(axis=0))

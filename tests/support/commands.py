@@ -4,7 +4,6 @@ import json
 import shlex
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import yaml
@@ -40,17 +39,8 @@ def start(line, **popen):
 def finish(process, exits=0):
     output, errors = process.communicate(timeout=300)
     assert process.returncode == exits, errors
-    assert "Traceback" not in errors
+    assert "Traceback" not in (errors or "")
     return output, errors
-
-
-def wait_for(condition, seconds=120):
-    """The first true value of a condition. The deadline only guards against a hang."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return value
 
 
 def write_experiment(name="net.yaml", **keys):

@@ -26,11 +26,27 @@ def _explore(starts, transitions):
     return states, rates - sparse.diags_array(rates.sum(axis=1))
 
 
-def chance_of_winning(starts, transitions):
+def factorised(generator):
+    return [1, 0, *np.atleast_1d(spsolve(-generator[2:, 2:].tocsc(), generator[2:, [0]].toarray()))]
+
+
+def eliminated(generator):
+    """Take out one state after another. Slow, but nothing is subtracted, so nothing cancels."""
+    rates = generator.toarray()
+    for k in reversed(range(2, len(rates))):
+        rates[k, :k] /= rates[k, :k].sum()
+        senders, targets = np.flatnonzero(rates[:k, k]), np.flatnonzero(rates[k, :k])
+        rates[np.ix_(senders, targets)] += np.outer(rates[senders, k], rates[k, targets])
+    chances = np.eye(1, len(rates))[0]
+    for k in range(2, len(rates)):
+        chances[k] = rates[k, :k] @ chances[:k]
+    return chances
+
+
+def chance_of_winning(starts, transitions, solve=factorised):
     """`starts` maps states to probabilities; `transitions` yields (rate, state, WIN or LOSE)."""
     states, generator = _explore(starts, transitions)
-    chances = np.atleast_1d(spsolve(-generator[2:, 2:].tocsc(), generator[2:, [0]].toarray()))
-    by_state = dict(zip(states, [1, 0, *chances], strict=True))
+    by_state = dict(zip(states, solve(generator), strict=True))
     return sum(share * by_state[state] for state, share in starts.items())
 
 
@@ -55,7 +71,7 @@ def _jackson_moves(network, state, cut):
             yield from ((rate * routing[i][j], moved(i, j)) for j in range(nodes))
 
 
-def overflow(network, level, event=None, cut=45):
+def overflow(network, level, event=None, cut=45, solve=factorised):
     """The answer to a Markov experiment. No queue grows past `cut`."""
     event, nodes = event or {}, len(network["service"])
     node, until_node = event.get("node"), event.get("until") == "node-empty"
@@ -78,7 +94,7 @@ def overflow(network, level, event=None, cut=45):
     if "start" in event or until_node:
         starts = {tuple(event.get("start") or one_at[node - 1]): 1.0}
     at_level = sum(starts.pop(state) for state in list(starts) if height(state) >= level)
-    return at_level + chance_of_winning(starts, transitions)
+    return at_level + chance_of_winning(starts, transitions, solve)
 
 
 def _share_of_time(network, holds, cut):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from isim.exact.forward import growing_spaces
+from isim.exact.linear import StiffError
 from isim.exact.true_error import relative_variance
 from isim.experiment.result import environment
 from isim.experiment.running.pool import Task
@@ -37,9 +38,12 @@ def region(arrival: float, first: float, second: float) -> str:
     network, variances = Network.tandem(arrival, (first, second)), []
     for level in LEVELS:
         problem = Problem(network, Event(), level)
-        variances.append(
-            relative_variance(problem, next(growing_spaces(problem)), pw_measure(network), Limits())
-        )
+        space = next(growing_spaces(problem))
+        try:
+            variances.append(relative_variance(problem, space, pw_measure(network), Limits()))
+        except StiffError:
+            # On the very edge of divergence.
+            return "IRE"
         if math.isinf(variances[-1]):
             return "IRE"
     # A variance that settles grows ever more slowly; an exponential term shows as the opposite.

@@ -7,13 +7,12 @@ import numpy as np
 
 from isim.engine.samplers import Sampler, Setup
 from isim.exact.band import time_scale_spread
-from isim.exact.product_form import marginals
+from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs
 from isim.methods.base import Design, Estimator, Options
 from isim.methods.reversal.brink import Brink, brink_of
 from isim.methods.reversal.sampler import ReversalSampler
 from isim.model.errors import LimitError
-from isim.model.network import Network
 from isim.model.problem import Problem
 
 # A stage goes down until a return is this many times less likely.
@@ -21,12 +20,6 @@ STAGE_RARITY = 64
 # Roulette leaves a relative error of about the brink's weight that no sample shows.
 RARE, RARE_ENOUGH_IF_SLOW = 1e-6, 1e-4
 SLOW_CYCLE = 2000
-
-
-def log_cycle_steps(network: Network) -> float:
-    """The mean number of steps in a busy cycle: their rate over the rate of cycles."""
-    log_states = sum(marginal.log_total for marginal in marginals(network).values())
-    return log_states + math.log1p(network.flows.sum() / sum(network.arrival))
 
 
 @dataclass
