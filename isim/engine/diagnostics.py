@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from isim.engine.tally import Tally
+from isim.model.problem import Problem
 
 FEWEST_HITS = 30
 HEAVY_SHAPE = 0.7
@@ -53,3 +54,15 @@ def sample_doubt(tally: Tally) -> str | None:
     if tally.hits and not tally.has_estimate:
         return "The scores sum to 0 or less, so they give no estimate."
     return too_few_hits(tally) or heavy_tail(tally)
+
+
+def cycle_doubt(problem: Problem, tally: Tally) -> str | None:
+    """In steady state, a node that few cycles visit may still be busy for much of the time."""
+    if not tally.divisor:
+        return None
+    network = problem.network
+    duration = tally.paths * math.exp(tally.divisor.log_estimate)
+    for node in np.flatnonzero(duration * network.flows / network.visits.diagonal() < FEWEST_HITS):
+        if network.loads[node] > tally.relative_error:
+            return f"Too few of the cycles reach node {node + 1}, which is busy for long spells."
+    return None

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from isim.engine.tally import Tally
 from isim.model.arrays import Flags, Floats, Ints
+from isim.model.distributions import Discrete
 from isim.model.limits import Limits
 from isim.model.tandem import Tandem
 
@@ -29,8 +30,8 @@ class Tilting(Protocol):
 @dataclass
 class _Lanes:
     queues: Ints
+    # The time left on each, since a very short time would be lost when added to the time of day.
     clocks: Floats
-    now: Floats
     log_weights: Floats
     # The source whose clock has just rung.
     rang: Ints
@@ -41,14 +42,13 @@ class _Lanes:
             np.zeros((nodes, count), dtype=np.int32),
             np.full((nodes + 1, count), np.inf),
             np.zeros(count),
-            np.zeros(count),
             np.zeros(count, dtype=np.int16),
         )
 
     def restart(self, lanes: Ints) -> None:
         self.queues[:, lanes], self.clocks[:, lanes] = 0, np.inf
         self.queues[0, lanes] = 1
-        self.now[lanes] = self.log_weights[lanes] = self.rang[lanes] = 0
+        self.log_weights[lanes] = self.rang[lanes] = 0
 
     def only(self, kept: Flags) -> "_Lanes":
         return _Lanes(*(part.compress(kept, axis=-1) for part in vars(self).values()))
@@ -59,18 +59,19 @@ class EventSampler:
         self.sources = (tandem.arrival, *tandem.service)
         self.node, self.level, self.tilting = node, level, tilting
         self.step_cost = 4e-8 * len(self.sources)
-        # Each clock is set a little early, the more so downstream, which settles the ties.
-        self.leads = np.arange(len(self.sources)) * TIE * min(each.mean for each in self.sources)
+        # Only discrete times can tie. Their clocks are set a little early, the more so downstream.
+        ranks = [k * isinstance(each, Discrete) for k, each in enumerate(self.sources, start=1)]
+        self.leads = np.array(ranks) * TIE * min(each.mean for each in self.sources)
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         started = min(paths, LANES)
         lanes = _Lanes.at_first_arrival(len(self.sources) - 1, started)
         lanes.restart(np.arange(started))
         scores, steps = [], 0
-        while len(lanes.now):
+        while len(lanes.rang):
             self._schedule(lanes, rng)
             self._advance(lanes)
-            steps += len(lanes.now)
+            steps += len(lanes.rang)
             limits.check_steps(steps, started)
             population = lanes.queues.sum(axis=0, dtype=np.int32)
             hit = (population if self.node is None else lanes.queues[self.node]) >= self.level
@@ -97,7 +98,7 @@ class EventSampler:
             where = due.nonzero()[0]
             parameters = parameters_in(source, where)
             times, log_ratios = distribution.draw(rng, parameters)
-            lanes.clocks[source][where] = lanes.now[where] + (times - self.leads[source])
+            lanes.clocks[source][where] = times - self.leads[source]
             np.add.at(lanes.log_weights, where, log_ratios)
 
     def _advance(self, lanes: _Lanes) -> None:
@@ -107,7 +108,7 @@ class EventSampler:
             np.maximum(
                 lanes.rang, (lanes.clocks[source] == earliest) * np.int16(source), out=lanes.rang
             )
-        lanes.now = earliest + self.leads[1] * lanes.rang
+        lanes.clocks -= earliest + self.leads.take(lanes.rang, mode="clip")
         for node, queue in enumerate(lanes.queues):
             queue += lanes.rang == node
             queue -= lanes.rang == node + 1

@@ -80,7 +80,9 @@ class Tally:
         if self.paths < 2 or not self.has_estimate:
             return math.inf
         own = math.sqrt(self.spread * self.paths / (self.paths - 1)) / self.total
-        return max(math.hypot(own, self.divisor.relative_error if self.divisor else 0), PRECISION)
+        both = math.hypot(own, self.divisor.relative_error if self.divisor else 0)
+        # However equal the scores are, the next path might have scored otherwise.
+        return max(both, 1 / self.paths, PRECISION)
 
     @property
     def effective_hits(self) -> float:

@@ -9,6 +9,8 @@ from isim.model import distributions
 from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
 
 MOST_BRANCHES = 1000
+# Below this, many times would round to 0 and tie.
+LEAST_SHAPE = 0.01
 
 
 def _positive(entry: Entry) -> float:
@@ -17,6 +19,12 @@ def _positive(entry: Entry) -> float:
 
 def _not_negative(entry: Entry) -> float:
     return entry.amount(zero=True)
+
+
+def _shape(entry: Entry) -> float:
+    if (shape := entry.amount()) < LEAST_SHAPE:
+        raise entry.unexpected(f"a shape of {LEAST_SHAPE} or more")
+    return shape
 
 
 def _probabilities(entry: Entry) -> tuple[float, ...]:
@@ -34,7 +42,7 @@ _KINDS: dict[str, tuple[Callable[..., Distribution], dict[str, Callable[[Entry],
     "exponential": (distributions.exponential, {"rate": _positive}),
     "deterministic": (distributions.deterministic, {"value": _positive}),
     "erlang": (distributions.erlang, {"phases": lambda e: e.whole(1, 1e6), "rate": _positive}),
-    "gamma": (Gamma, {"shape": _positive, "rate": _positive}),
+    "gamma": (Gamma, {"shape": _shape, "rate": _positive}),
     "uniform": (Uniform, {"low": _not_negative, "high": _positive}),
     "hyperexponential": (
         Hyperexponential,

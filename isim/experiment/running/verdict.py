@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from isim.engine.diagnostics import sample_doubt, too_few_hits
+from isim.engine.diagnostics import cycle_doubt, sample_doubt, too_few_hits
 from isim.engine.tally import Tally
 from isim.exact.true_error import TrueError
 from isim.experiment.cell import Cell, from_log10
@@ -35,8 +35,9 @@ def foregone_cell(job: Job) -> Cell | None:
 
 
 def solved_cell(job: Job, solved: Solved) -> Cell:
-    if not math.isfinite(log10 := solved.log_probability / LOG_10):
-        return stopped_cell(job, Stop("failed", "The solve left the range of floating point."))
+    if not -math.inf < solved.log_probability < 1e-6:
+        return stopped_cell(job, Stop("failed", "The solve gave no probability between 0 and 1."))
+    log10 = min(solved.log_probability / LOG_10, 0.0)
     return Cell(job.level, job.method_name, None, from_log10(log10), log10, seconds=solved.seconds)
 
 
@@ -77,7 +78,7 @@ def _with_estimate(cell: Cell, tally: Tally, unweighted: bool) -> Cell:
     low = log10 + math.log10(1 - Z_95 * error) if Z_95 * error < 1 else None
     if unweighted and tally.hits == tally.paths:
         # No spread is no proof of certainty.
-        low, error = math.log10(_all_or_none_bound(tally.paths)), 1 / tally.paths
+        low = math.log10(_all_or_none_bound(tally.paths))
     cell = _with_interval(
         cell, low and min(low, 0.0), min(log10 + math.log10(1 + Z_95 * error), 0.0)
     )
@@ -123,4 +124,4 @@ def _doubt(job: Job, error: TrueError | None, tally: Tally) -> str | None:
                 f"The true relative error is {true:.3g}%, too large for an error bar to hold."
             )
             return too_few_hits(tally) or (too_wide if true > LARGEST_USEFUL_PERCENT else None)
-    return sample_doubt(tally)
+    return sample_doubt(tally) or cycle_doubt(job.problem, tally)
