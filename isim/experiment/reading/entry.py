@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any, ParamSpec, TypeVar
 
@@ -219,4 +220,4 @@ def _only_holds_anchors(name: str, node: Node, known: Sequence[str]) -> bool:
     """A key of the writer's own, such as `defaults: &base`, which is no slip for a known one."""
     inner = [value for _, value in node.pairs or ()] or node.items or []
     is_used = node.is_aliased or (bool(inner) and all(each.is_aliased for each in inner))
-    return is_used and not suggestion(name[:60], known).startswith("Did")
+    return is_used and not get_close_matches(name[:60], known, cutoff=0.8)

@@ -19,6 +19,7 @@ MAX_VALUES = 1_000_000
 # A routing matrix of the most nodes allowed, with room for a list of the most levels.
 MAX_WRITTEN_VALUES = 150_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"lists and mappings nest deeper than the limit of {MAX_DEPTH}."
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = ("str", "int", "float", "bool", "null", "seq", "map", "merge")
 
@@ -120,7 +121,7 @@ class _Builder:
 
 def _check_depth(depth: int, place: str) -> None:
     if depth > MAX_DEPTH:
-        raise InputError.at(place, f"lists and mappings nest deeper than the limit of {MAX_DEPTH}.")
+        raise InputError.at(place, _TOO_DEEP)
 
 
 def parse(text: str, place: str) -> Node:
@@ -134,6 +135,8 @@ def parse(text: str, place: str) -> Node:
         cause = f"this is not valid YAML: {' '.join(filter(None, (error.context, error.problem)))}."
         if re.match(r" *\t", lines[line]):
             cause = "a tab is used as indentation. YAML needs spaces."
+        elif "nesting depth" in cause:
+            cause = _TOO_DEEP
         elif error.context_mark and error.context_mark.line != line:
             cause += f" That part starts on line {error.context_mark.line + 1}."
         elif "mapping values" in cause:

@@ -1,6 +1,7 @@
 """Draws each result in its own row of one figure."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,8 @@ def draw(documents: list[Document], file_format: str) -> bytes:
         for position, document in enumerate(documents):
             row = figure.add_subfigure(rows[position])
             if "experiment" in document:
-                row.suptitle(View(document).title, wrap=True)
+                # Matplotlib's own wrapping parses formulas even when they are off.
+                row.suptitle(textwrap.fill(View(document).title, 110))
             _DRAWERS[document.get("command", "run")](row, document)
         output = io.BytesIO()
         figure.savefig(output, format=file_format, dpi=100)
