@@ -1,0 +1,101 @@
+"""Real runs, killed part-way, must end with the digits of an unbroken one."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from isim.experiment.running import checkpoint, pool
+from isim.experiment.running.pool import Pool, Task
+from tests.support.cells import digits
+from tests.support.commands import finish, isim, start, strict_json
+from tests.support.long_runs import LONG_RUN, is_gone, unbroken_digits, wait_for, wait_part_way
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+
+def started_part_way():
+    run = start(f"{LONG_RUN} --jobs 2", start_new_session=True)
+    wait_part_way()
+    children = psutil.Process(run.pid).children(recursive=True)
+    return run, [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+
+
+def assert_ends_unbroken(run, notice):
+    output, errors = finish(run)
+    assert notice in errors
+    assert digits(strict_json(output)["cells"]) == unbroken_digits()
+    assert {path.suffix for path in Path("results").iterdir()} == {".json", ".md"}
+
+
+def test_ctrl_c_prints_what_is_known_and_the_same_command_goes_on():
+    run, workers = started_part_way()
+    os.killpg(run.pid, signal.SIGINT)
+    output, errors = finish(run, exits=130)
+    so_far = strict_json(output)["cells"][-1]
+    assert 0 < so_far["replications"] < unbroken_digits()[-1]["replications"]
+    assert "Interrupted" in errors
+    assert len(workers) == 2
+    wait_for(lambda: all(map(is_gone, workers)), 20)
+    assert_ends_unbroken(start(f"{LONG_RUN} --jobs 1"), "Resuming")
+
+
+def test_after_kill_9_no_worker_stays_and_the_same_command_goes_on():
+    run, workers = started_part_way()
+    run.kill()
+    wait_for(lambda: all(map(is_gone, workers)), 20)
+    run.communicate()
+    assert_ends_unbroken(start(f"{LONG_RUN} --jobs 2"), "Resuming")
+
+
+def test_a_worker_that_dies_costs_only_its_chunks():
+    run, workers = started_part_way()
+    workers[0].kill()
+    assert_ends_unbroken(run, "A worker died")
+
+
+def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
+    monkeypatch.setattr(pool, "DEATHS_BEFORE_ISOLATION", 1)
+    values = []
+    tasks = [Task(os._exit, (1,), 9, values.append), Task(abs, (-7,), 9, values.append)]
+    list(Pool(2, None, print).run(tasks))
+    values.remove(7)
+    assert [stop.status for stop in values] == ["failed"]
+
+
+def with_another_sum(text):
+    saved = json.loads(text)
+    next(iter(saved["cells"].values()))["cell"]["probability"] = 0.5
+    return json.dumps(saved)
+
+
+@pytest.mark.parametrize(
+    ("damage", "notice"),
+    [
+        (lambda text: text[: len(text) // 2], "is damaged"),
+        (lambda text: "[]", "is damaged"),
+        (with_another_sum, "is damaged"),
+        (lambda text: text.replace(checkpoint.code_fingerprint(), "0"), "another version"),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_trusted_is_set_aside(damage, notice, monkeypatch):
+    line = "run table3 -m sdh --levels 9 -n 5000 --format json"
+    monkeypatch.setattr(checkpoint.Checkpoint, "discard", lambda _: None)
+    clean = strict_json(isim(line).stdout)
+    (path,) = Path("results").glob(".*.checkpoint")
+    path.write_text(damaged := damage(path.read_text()))
+    again = isim(line)
+    assert notice in again.stderr
+    assert path.with_suffix(".set-aside").read_text() == damaged
+    assert digits(strict_json(again.stdout)["cells"]) == digits(clean["cells"])
+
+
+def test_two_runs_at_once_do_not_harm_each_other():
+    runs = [start("run table5 -m sdh --levels 50 -n 3e6 -j 1 --format json") for _ in range(2)]
+    printed = [digits(strict_json(finish(run)[0])["cells"]) for run in runs]
+    (saved,) = Path("results").glob("*.json")
+    assert printed == [digits(strict_json(saved.read_text())["cells"])] * 2

@@ -1,0 +1,126 @@
+"""The commands beside `run`, through their JSON."""
+
+import math
+
+import pytest
+
+from isim.experiment.studies.size import smallest_level
+from tests.support.cells import bundled_cell
+from tests.support.commands import isim, isim_json, write_experiment
+from tests.support.networks import EXACT, FINITE, tandem
+
+
+def test_sweep_takes_table_3_and_its_heuristics_by_default():
+    outcome = isim("sweep-b --levels 12 --b 2..3 -n 2000")
+    assert "table3 is used" in outcome.stderr
+    assert "SDH-A" in outcome.stdout
+    assert "SDA" not in outcome.stdout
+
+
+def test_sweep_marks_the_least_true_work_and_never_an_infinite_variance():
+    cells = isim_json("sweep-b table5 -m sdh --levels 50 -n 3000")["cells"]
+    assert [cell["b"] for cell in cells] == [*range(13), "inf"]
+    finite = [cell for cell in cells if cell["exact_re_percent"] != "inf"]
+    assert len(finite) < len(cells)
+    least = min(finite, key=lambda cell: cell["exact_re_percent"] ** 2 * cell["steps"])
+    assert [cell for cell in cells if cell["best"]] == [least]
+
+
+def test_sweep_skips_a_b_that_would_never_end():
+    cells = isim_json("sweep-b table3 -m sdh-full --levels 9 --b 2,inf -n 2000")["cells"]
+    assert [(cell["status"], cell["best"]) for cell in cells] == [("ok", True), ("skipped", False)]
+
+
+def test_sweep_serves_other_times_too():
+    cells = isim_json("sweep-b non-markovian --levels 10 --b 2..4 -n 5000")["cells"]
+    assert [cell["method"] for cell in cells if cell["best"]] == ["com-p", "com-theta"]
+
+
+def test_compare_adds_its_baseline_and_ranks_unreliable_cells_last():
+    result = isim_json("compare table8 -m pw,sdh --baseline reversal --levels 50 -n 20000")
+    cells = {cell["method"]: cell for cell in result["cells"]}
+    assert list(cells) == ["numerical", "pw", "sdh", "reversal"]
+    assert cells["pw"]["rank"] == 3
+    sdh = cells["sdh"]
+    assert sdh["rtv"] == pytest.approx(sdh["seconds"] * (sdh["re_percent"] / 100) ** 2)
+    assert sdh["vrr"] == pytest.approx(cells["reversal"]["rtv"] / sdh["rtv"])
+    distance = 100 * (1 - EXACT["table8", 50] / sdh["probability"]) / sdh["re_percent"]
+    assert sdh["errors_from_exact"] == pytest.approx(distance, abs=0.01)
+
+
+def test_compare_sets_the_printed_figures_beside_ours():
+    line = "compare table2 --published -m sda --levels 50 -n 1e5"
+    sda = isim_json(line)["cells"][-1]
+    assert (sda["published_probability"], sda["published_re_percent"]) == (1.2172e-15, 0.06)
+    assert abs(sda["errors_from_exact"]) < 4 < sda["errors_from_published"]
+    assert "no paper prints" in isim("compare mesh --published", exits=2).stderr
+
+
+def test_learn_shows_the_error_falling_and_the_estimate_settling():
+    first, *_, last = isim_json("learn table5 -n 1e4")["iterations"]
+    assert (first["level"], last["level"], last["replications"]) == (12, 25, 10_000)
+    assert last["re_percent"] < first["re_percent"] / 2
+    ratio = 10 ** last["log10_probability"] / EXACT["table5", 25]
+    assert abs(ratio - 1) < 4 * last["re_percent"] / 100
+
+
+@pytest.mark.parametrize(
+    ("event", "start", "rate"),
+    [
+        ({"node": 2}, [0, 0], 1.2528),
+        ({"node": 2, "start": [1, 0]}, [0, 0], 1.2528),
+        ({"node": 2, "start": [12, 0]}, [0.6, 0], 0.5122),
+        ({"node": 2, "start_share": [0.1, 0.5]}, [0.1, 0.5], 0.5011),
+    ],
+)
+def test_path_starts_where_the_event_does(event, start, rate):
+    write_experiment(network=tandem(0.1, 0.55, 0.35), event=event, levels=[20, 50])
+    result = isim_json("path net.yaml")
+    assert result["points"][0] == start
+    assert result["decay_rate"] == pytest.approx(rate, abs=1e-3)
+
+
+def test_regions_puts_the_papers_points_in_the_regions_of_their_captions():
+    captions = {
+        "0.1,0.7,0.2": "BRE",
+        "0.1,0.2,0.7": "BRE",
+        "0.1,0.5,0.4": "ERE",
+        "0.1,0.4,0.5": "ERE",
+        "0.18,0.42,0.4": "IRE",
+        "0.18,0.4,0.42": "IRE",
+        "0.04,0.48,0.48": "ERE",
+        "0.2,0.4,0.4": "IRE",
+    }
+    points = isim_json("regions -j 1 --point " + " --point ".join(captions))["points"]
+    assert [point["region"] for point in points] == list(captions.values())
+    assert (points[0]["arrival"], points[0]["service"]) == (0.1, [0.7, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("target", "log10"), [("1e-9", -9), ("0.5", math.log10(0.5)), ("1e-400", -400)]
+)
+def test_size_gives_the_level_that_numerical_confirms_on_both_sides(target, log10):
+    result = isim_json(f"size table3 --probability {target}")
+    sides = [result["level"] - 1, result["level"]]
+    below, at = (bundled_cell("table3", level, "numerical").log10_probability for level in sides)
+    assert at <= log10 < below
+    assert [cell["level"] for cell in result["cells"]] == sides
+
+
+def test_size_samples_where_no_solve_fits_and_says_when_it_cannot_tell():
+    line = "size tandem4 --max-memory 1MB --probability"
+    clear, close = (isim_json(f"{line} {p}") for p in ("2e-34", EXACT["tandem4", 50]))
+    assert {cell["method"] for cell in clear["cells"]} == {"auto"}
+    assert (clear["level"], clear["certain"]) == (50, True)
+    assert not close["certain"]
+    assert "cannot tell" in close["notes"][0]
+
+
+def test_size_stops_where_the_level_cannot_be_reached():
+    write_experiment(network=FINITE)
+    assert isim_json("size net.yaml --probability 1e-30")["level"] == 16
+
+
+@pytest.mark.parametrize("answer", [1, 2, 17, 4000, 10**6])
+def test_the_search_finds_a_step_that_gives_no_slope(answer):
+    assert smallest_level(lambda level: -2.0 * (level >= answer), -1, first=8) == answer

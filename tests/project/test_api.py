@@ -1,0 +1,24 @@
+import doctest
+import inspect
+
+import pytest
+
+import isim
+
+
+def test_the_example_in_the_docstring():
+    assert doctest.testmod(isim) == (0, 3)
+
+
+def test_the_promised_names_are_there_and_documented():
+    names = {"Cell", "Experiment", "InputError", "Result", "build", "load", "run"}
+    assert names <= set(isim.__all__)
+    assert all(len(inspect.getdoc(getattr(isim, name))) > 40 for name in names)
+
+
+def test_bad_input_lists_its_mistakes():
+    with pytest.raises(isim.InputError) as caught:
+        isim.load("table3", levels=0, seed=-1)
+    assert [mistake.place for mistake in caught.value.mistakes] == ["levels", "seed"]
+    with pytest.raises(isim.InputError, match="Did you mean 'levels'"):
+        isim.load("table3", levles=5)
