@@ -1,5 +1,6 @@
 """The command line: parses flags, calls the package, and maps errors to exit codes."""
 
+import gc
 import os
 import sys
 
@@ -9,9 +10,13 @@ def main() -> None:
     # of a solve depend on --jobs.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
+    # Imports leave no garbage, and looking for it is a fifth of the start-up. A run turns it on.
+    gc.disable()
     try:
         from isim.cli.app import app
 
         app(prog_name="isim")
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()

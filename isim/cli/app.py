@@ -146,8 +146,8 @@ def regions(
         Option(metavar="RATES", help="Only this point, such as 0.1,0.5,0.4. May be repeated."),
     ] = None,
     resolution: Annotated[
-        str, Option(metavar="N", help="Squares along each side of the map.")
-    ] = "36",
+        str | None, Option(metavar="N", help="Squares along each side of the map. [default: 36]")
+    ] = None,
 ) -> None:
     """Map where PW's error is bounded, growing or infinite."""
     from isim.cli import studies

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rich.console import Console
-
 from isim.cli.flags import Output
 from isim.experiment.extras import require_extra
 from isim.experiment.reading.reader import flag
@@ -39,6 +37,7 @@ class Display:
             yield lambda share: None
             return
         from rich import progress
+        from rich.console import Console
 
         columns = (
             progress.TextColumn("{task.description}", markup=False),
@@ -90,13 +89,13 @@ def warn(message: str) -> None:
 
 
 def print_sheets(sheets: list[Sheet]) -> None:
-    is_terminal = sys.stdout.isatty()
+    if not sys.stdout.isatty():
+        print_text(Terminal(None, not _shows_greek()).render(sheets).plain + "\n")
+        return
+    from rich.console import Console
+
     console = Console(highlight=False)
-    text = Terminal(console.width if is_terminal else None, not _shows_greek()).render(sheets)
-    if not is_terminal:
-        print_text(text.plain + "\n")
-    else:
-        console.print(text, soft_wrap=True)
+    console.print(Terminal(console.width, not _shows_greek()).render(sheets), soft_wrap=True)
 
 
 def _shows_greek() -> bool:

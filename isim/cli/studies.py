@@ -1,5 +1,6 @@
 """The commands that compute. Each checks its input, then hands its work to `_carry_out`."""
 
+import gc
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from isim.experiment.store import file_stem, write_atomically
 from isim.experiment.studies.compare import for_comparison, printed_figures, run_comparison
 from isim.experiment.studies.learn import run_learning
 from isim.experiment.studies.path import check_has_path, run_path
-from isim.experiment.studies.regions import run_regions
+from isim.experiment.studies.regions import RESOLUTION, run_regions
 from isim.experiment.studies.size import for_sizing, run_size
 from isim.experiment.studies.sweep import for_sweep, run_sweep
 from isim.experiment.studies.table import run_table
@@ -121,15 +122,16 @@ def path(config: str, overrides: Overrides, output: Output, running: Running) ->
     _carry_out([_study(check_has_path(experiment), run_path)], display, running)
 
 
-def regions(points: list[str], resolution: str, output: Output, running: Running) -> None:
+def regions(points: list[str], resolution: str | None, output: Output, running: Running) -> None:
     display, rates = Display(output), [inputs.tandem_rates(point) for point in points]
-    squares = flag("--resolution", resolution).whole(6, 400)
+    squares = flag("--resolution", resolution).whole(6, 400) if resolution else RESOLUTION
     _carry_out(
         [_Work("regions", partial(run_regions, rates, squares), (rates, squares))], display, running
     )
 
 
 def _carry_out(works: list[_Work], display: Display, running: Running) -> None:
+    gc.enable()
     session = Session(
         jobs=None if running.jobs is None else flag("--jobs", running.jobs).whole(1, MOST_JOBS),
         scheduler=running.scheduler,

@@ -14,7 +14,7 @@ from isim.model.arrays import Ints
 from isim.model.limits import Limits
 
 # Few enough for the arrays to stay in cache, and enough to hide the cost of a NumPy call.
-LANES = 8192
+LANES = 16384
 # The step counters are narrow, so they are emptied this often.
 ROUNDS_PER_COUNT = 64
 

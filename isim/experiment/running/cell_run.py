@@ -13,7 +13,8 @@ from isim.experiment.running.job import Job
 from isim.experiment.running.pool import Task
 from isim.experiment.running.tasks import Prepared, Sampled, Solved, Stop
 
-SECONDS_PER_TASK = 0.25
+# Each task carries the sampler's tables to its worker, so a long cell gets longer tasks.
+SHORTEST_TASK, LONGEST_TASK, TASKS_PER_CELL = 0.25, 2.0, 64
 MOST_CHUNKS_PER_TASK = 32
 # An RE may end a run only once it rests on this many hits' worth of weight.
 HITS_TO_TRUST_RE = 100
@@ -52,11 +53,13 @@ class CellRun:
             if self.job.target_re
             else chunks.replications
         )
+        even_share = goal * prepared.nominal_seconds_per_path / TASKS_PER_CELL
+        task_seconds = min(max(even_share, SHORTEST_TASK), LONGEST_TASK)
         while chunks.paths_before(first) < goal:
             end, seconds = first, 0.0
             while (
                 chunks.paths_before(end) < goal
-                and seconds < SECONDS_PER_TASK
+                and seconds < task_seconds
                 and end - first < MOST_CHUNKS_PER_TASK
             ):
                 seconds += chunks.size(end) * prepared.nominal_seconds_per_path

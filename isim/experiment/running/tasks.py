@@ -3,7 +3,10 @@
 import importlib
 import time
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
+
+import numpy as np
 
 from isim.engine.samplers import Sampler
 from isim.engine.tally import Tally
@@ -55,12 +58,22 @@ class Sampled:
     seconds: float
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops handing smaller ones back to the system.
+
+    A fresh worker would otherwise spend a tenth of its time on page faults.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 def prepare(job: Job, deadline: float) -> Solved | Prepared | Stop:
     if job.problem.is_markov:
         # Start-up is no part of a cell's seconds.
         importlib.import_module("scipy.sparse.csgraph")
     try:
         if isinstance(job.method, Estimator):
+            _keep_freed_memory()
             return _prepare_sampler(job, job.method, deadline)
         assert isinstance(job.method, Solver)
         began = time.thread_time()
@@ -93,6 +106,7 @@ def _prepare_sampler(job: Job, estimator: Estimator, deadline: float) -> Prepare
 def sample(
     job: Job, prepared: Prepared, indices: range, deadline: float
 ) -> dict[int, Sampled | Stop]:
+    _keep_freed_memory()
     outcomes: dict[int, Sampled | Stop] = {}
     for index in indices:
         began, limits = time.thread_time(), job.limits(deadline)

@@ -37,6 +37,10 @@ def _printed_tables() -> dict[str, Printed]:
     return tables
 
 
+def printed_names() -> list[str]:
+    return list(_printed_tables())
+
+
 def printed_figures(experiment: Experiment) -> Printed:
     """Found by network and event, so that neither a copy nor an edit of a file can mislead."""
     for name, figures in _printed_tables().items():
@@ -46,7 +50,7 @@ def printed_figures(experiment: Experiment) -> Printed:
     raise InputError.at(
         "--published",
         f"no paper prints figures for the network and event of {experiment.name}. "
-        f"These have some: {', '.join(_printed_tables())}.",
+        f"These have some: {', '.join(printed_names())}.",
     )
 
 

@@ -22,6 +22,7 @@ from isim.model.problem import Problem
 Rates = tuple[float, float, float]
 
 LEVELS = (40, 80, 120)
+RESOLUTION = 36
 PAPER_POINTS: dict[str, Rates] = {
     "I-1": (0.1, 0.7, 0.2),
     "I-2": (0.1, 0.2, 0.7),
