@@ -1,6 +1,7 @@
 """Sheets as Markdown."""
 
 import re
+from collections.abc import Sequence
 
 from isim.report.sheet import Sheet
 
@@ -9,7 +10,7 @@ def escape(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|#$&~])", r"\\\1", text.strip())
 
 
-def table(headings: list[str], rows: list[tuple[str, ...]], is_left_aligned: list[bool]) -> str:
+def table(headings: list[str], rows: Sequence[Sequence[str]], is_left_aligned: list[bool]) -> str:
     rule = [":--" if is_left else "--:" for is_left in is_left_aligned]
     lines = [list(map(escape, headings)), rule, *(list(map(escape, row)) for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
