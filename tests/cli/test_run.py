@@ -172,3 +172,13 @@ def test_quick_commands_leave_the_slow_imports_alone(line, unwanted):
 
 def test_version():
     assert isim("--version").stdout == f"isim {api.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "says_so"), [("cp1252", True), ("utf-8", False), ("utf-16", False)]
+)
+def test_a_guessed_encoding_gets_a_notice(encoding, says_so):
+    Path("net.yaml").write_text(
+        "title: Café\nnetwork: {arrival: 1, service: 2}\nlevels: 5", encoding
+    )
+    assert ("read as Windows-1252" in isim("check net.yaml").stderr) is says_so

@@ -19,6 +19,8 @@ P = ParamSpec("P")
 SMALLEST, LARGEST = 1e-30, 1e30
 MOST_MISTAKES = 50
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# Invisible, but part of Persian words and of some emoji.
+_JOINERS = "\u200c\u200d"
 _DECIMAL_COMMA = "Write decimals with a point, and put a space after each comma between numbers."
 
 
@@ -88,7 +90,8 @@ class Entry:
     def text(self) -> str:
         if self.node.text is None:
             raise self.unexpected("a line of text (put it in quotes)")
-        return " ".join("".join(c if c.isprintable() else " " for c in self.node.text).split())
+        kept = (c if c.isprintable() or c in _JOINERS else " " for c in self.node.text)
+        return " ".join("".join(kept).split())
 
     def is_word(self, word: str) -> bool:
         return normal_key(self.node.text or "") == normal_key(word)

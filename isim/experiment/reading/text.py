@@ -42,7 +42,7 @@ def bundled_source(name: str, notice: str | None = None) -> Source:
 
 def find_source(config: str) -> Source:
     if config == "-":
-        return Source("<stdin>", "stdin", _read_text(sys.stdin.buffer, "<stdin>"))
+        return _read_source(sys.stdin.buffer, "<stdin>", "stdin")
     path = Path(config)
     name = path.name.removesuffix(".yaml")
     if name in bundled_names() and path.parent in (Path(), Path("configs")) and not path.is_file():
@@ -50,7 +50,7 @@ def find_source(config: str) -> Source:
         return bundled_source(name, None if config == name else notice)
     try:
         with path.open("rb") as file:
-            return Source(config, path.stem, _read_text(file, config))
+            return _read_source(file, config, path.stem)
     except FileNotFoundError:
         raise InputError.at(
             config, f"no such file or bundled experiment. {_nearest(path)}"
@@ -73,10 +73,18 @@ def _nearest(path: Path) -> str:
     return "'isim list' names the bundled ones."
 
 
-def _read_text(file: BinaryIO, place: str) -> str:
+def _read_source(file: BinaryIO, place: str, name: str) -> Source:
     if len(data := file.read(MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError.at(place, "the file is over the limit of 1 MB.")
-    return decode(data, place)
+    text = decode(data, place)
+    # Other legacy code pages decode as this one too, and would garble a title.
+    is_guess = b"\0" not in data and data.decode(errors="ignore").encode() != data
+    return Source(
+        place,
+        name,
+        text,
+        f"{place} is not UTF-8, so it is read as Windows-1252." if is_guess else None,
+    )
 
 
 def decode(data: bytes, place: str) -> str:

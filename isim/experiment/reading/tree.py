@@ -135,6 +135,8 @@ def parse(text: str, place: str) -> Node:
         cause = f"this is not valid YAML: {' '.join(filter(None, (error.context, error.problem)))}."
         if re.match(r" *\t", lines[line]):
             cause = "a tab is used as indentation. YAML needs spaces."
+        elif lines[line].startswith("```"):
+            cause = "this is the fence of a Markdown code block. Remove both fences."
         elif "nesting depth" in cause:
             cause = _TOO_DEEP
         elif error.context_mark and error.context_mark.line != line:

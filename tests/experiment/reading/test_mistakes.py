@@ -70,6 +70,7 @@ def test_a_mistake_in_a_line(old, new, line, cause):
         (b"", "the file is empty"),
         (b"# nothing yet\n", "the file is empty"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "this is a binary file"),
+        (b"```yaml\nlevels: 5\n```\n", "this is the fence of a Markdown code block"),
         (b"- 1\n- 2\n", "expected an experiment"),
     ],
 )
