@@ -28,14 +28,12 @@ class Nesting:
 
     def shares(self, states: Ints) -> Floats:
         """The share of the base and of each push, as (1 + pushes, states) (WSC 2005, eq. 11)."""
-        shares = np.empty((len(self.nodes) + 1, states.shape[1]))
-        rest = shares[0]
-        rest.fill(1)
-        for share, node, b in zip(shares[:0:-1], self.nodes[::-1], self.ranges[::-1], strict=True):
-            np.multiply(rest, ramp(states[node], b), out=share)
+        shares = np.ones((len(self.nodes) + 1, states.shape[1]))
+        rest, ramps, ranges = shares[0], shares[1:], np.array(self.ranges).reshape(-1, 1)
+        # Each ramp is min(x / b, 1), and stays 1 for b = 0.
+        np.divide(states[list(self.nodes)], ranges, out=ramps, where=ranges > 0)
+        ramps.clip(0, 1, out=ramps)
+        for share in ramps[::-1]:
+            share *= rest
             rest -= share
         return shares
-
-
-def ramp(queue: Ints, b: float) -> Floats:
-    return np.minimum(queue / b, 1) if b else np.ones(len(queue))

@@ -7,6 +7,7 @@ A tilt stays in a family with a few parameters. `tilt` gives them as (parameters
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -204,14 +205,13 @@ def choose(rng: Generator, weights: Floats) -> Ints:
     if len(weights) <= 2:
         is_last = rng.random(weights.shape[1]) * (weights[0] + weights[-1]) >= weights[0]
         return np.asarray(is_last.astype(np.int64) * (len(weights) - 1))
-    threshold = rng.random(weights.shape[1]) * weights.sum(axis=0)
-    chosen = np.zeros(weights.shape[1], dtype=np.int32)
-    passed = np.zeros(weights.shape[1])
+    running = weights.copy()
     # Row by row: NumPy's cumsum is several times slower along this axis.
-    for row in weights[:-1]:
-        passed += row
-        chosen += passed <= threshold
-    return chosen.astype(np.int64)
+    for above, row in pairwise(running):
+        row += above
+    passed = running[:-1] <= rng.random(weights.shape[1]) * running[-1]
+    counter = np.min_scalar_type(len(weights))
+    return np.asarray(passed.view(np.uint8).sum(axis=0, dtype=counter), dtype=np.int64)
 
 
 def pick(table: Floats, rows: Ints) -> Floats:

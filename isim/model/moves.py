@@ -35,7 +35,9 @@ class Moves:
     def rates(self, states: Ints) -> Floats:
         """The rate of each move in each state; 0 where it is off."""
         busy = np.ones((len(states) + 1, states.shape[1]))
-        np.minimum(states, self.servers[:, None], out=busy[:-1])
+        busy[:-1] = (
+            states > 0 if self.servers.max() == 1 else np.minimum(states, self.servers[:, None])
+        )
         rates = busy[self.source]
         rates *= self.rate[:, None]
         for node in np.flatnonzero(np.isfinite(self.capacity)):

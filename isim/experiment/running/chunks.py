@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 SECONDS_PER_CHUNK = 0.5
-FEWEST_PATHS, MOST_PATHS = 1024, 125_000
+# A full chunk keeps the lanes busy for most of its time, however long its paths are.
+FIRST_PATHS, FEWEST_PATHS, MOST_PATHS = 1024, 8192, 125_000
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Chunks:
     @classmethod
     def of(cls, replications: int, seconds_per_path: float, may_stop_early: bool) -> "Chunks":
         full = int(min(max(SECONDS_PER_CHUNK / seconds_per_path, FEWEST_PATHS), MOST_PATHS))
-        return cls(replications, FEWEST_PATHS if may_stop_early else full, full)
+        return cls(replications, min(FIRST_PATHS, full) if may_stop_early else full, full)
 
     def paths_before(self, index: int) -> int:
         doublings = min(index, (self.full // self.first).bit_length())

@@ -80,7 +80,7 @@ def test_a_time_limit_keeps_the_whole_chunks_that_came_first(monkeypatch):
     cell = run_cell(TANDEM, 15, "sdh", replications=1e12, **settings)
     assert "The time limit stopped it" in cell.notes[-1]
     assert_agrees(cell, oracles.overflow(TANDEM, 15))
-    plan = Chunks(10**12, chunks.FEWEST_PATHS, chunks.MOST_PATHS)
+    plan = Chunks(10**12, chunks.FIRST_PATHS, chunks.MOST_PATHS)
     assert cell.replications in map(plan.paths_before, range(1, 100))
 
 
