@@ -47,6 +47,8 @@ def run(
     `jobs` is the most worker processes to use, all cores by default, and does not change the
     digits. A cell that would need more than `max_memory` bytes is skipped.
     """
+    if not isinstance(experiment, Experiment):
+        raise InputError.at("experiment", "expected what isim.load or isim.build returns.")
     if jobs is not None and jobs < 1:
         raise InputError.at("jobs", f"expected a whole number of 1 or more, not {jobs}.")
     with closing(Session(jobs, max_memory=max_memory)) as session:

@@ -77,7 +77,7 @@ def sweep_b(
     overrides: Overrides,
     output: Output,
     running: Running,
-    config: Annotated[str | None, Argument(metavar="[CONFIG]", help=DEFAULT_HELP)] = None,
+    config: Annotated[str | None, Argument(metavar="CONFIG", help=DEFAULT_HELP)] = None,
 ) -> None:
     """Run the heuristics over a range of b and mark the best.
 
@@ -93,7 +93,7 @@ def compare(
     overrides: Overrides,
     output: Output,
     running: Running,
-    configs: Annotated[list[str] | None, Argument(metavar="[CONFIG]...", help=DEFAULT_HELP)] = None,
+    configs: Annotated[list[str] | None, Argument(metavar="CONFIG", help=DEFAULT_HELP)] = None,
     baseline: Annotated[
         str | None, Option(metavar="NAME", help="The method that VRR is against.")
     ] = None,
@@ -189,7 +189,7 @@ def list_bundled() -> None:
 @command("init")
 def init(
     file: Annotated[
-        str, Argument(metavar="[FILE]", help="Where to write it; - prints it.")
+        str, Argument(metavar="FILE", help="Where to write it; - prints it.")
     ] = "experiment.yaml",
 ) -> None:
     """Write a commented experiment file to start from."""

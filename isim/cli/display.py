@@ -31,26 +31,14 @@ class Display:
             warn(notice)
 
     @contextmanager
-    def progress(self, name: str) -> Iterator[Callable[[float], None]]:
-        """A bar with the time left, on a terminal. It gives a function to report the share done."""
+    def progress(self, name: str) -> Iterator[Callable[[float, str], None]]:
         if self.quiet or not sys.stderr.isatty():
-            yield lambda share: None
+            yield lambda share, busy: None
             return
-        from rich import progress
-        from rich.console import Console
+        from isim.cli.progress import progress_bar
 
-        columns = (
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-        )
-        with progress.Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task(name, total=1)
-            yield lambda share: bar.update(task, completed=share)
+        with progress_bar(name) as report:
+            yield report
 
     def print(self, documents: list[Document]) -> None:
         if self.format == "table":

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 CONFIG_HELP = "An experiment file, - for standard input, or a bundled name."
 Config = Annotated[str, Argument(metavar="CONFIG", help=CONFIG_HELP)]
-Configs = Annotated[list[str], Argument(metavar="CONFIG...", help=CONFIG_HELP)]
+Configs = Annotated[list[str], Argument(metavar="CONFIG", help=CONFIG_HELP)]
 
 Levels = Annotated[str | None, Option("--levels", metavar="LIST", help="Such as 25,50 or 10..20.")]
 Methods = Annotated[

@@ -98,6 +98,8 @@ def size(
         inputs.probability(probability),
     )
     # The search picks its own levels, so the file needs none.
+    if "levels" in entries:
+        display.notify("'isim size' searches all levels, so --levels has no effect.")
     entries["levels"] = flag("--levels", "1")
     (experiment,) = _read([config], entries, display)
     experiment = for_sizing(experiment, "methods" in entries)

@@ -1,5 +1,6 @@
 """Samplers turn a number of replications into a tally."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -9,7 +10,9 @@ from numpy.random import Generator
 from isim.engine.pilot import tuned_runner
 from isim.engine.tally import Tally
 from isim.engine.walks import DrainWalk, OverflowWalk
+from isim.exact.product_form import log_cycle_steps
 from isim.model.arrays import Ints
+from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.problem import Problem
@@ -35,6 +38,21 @@ class Setup:
 def markov_sampler(problem: Problem, measure: Measure, setup: Setup) -> Sampler:
     kind = SteadyStateSampler if problem.event.steady_state else OverflowSampler
     return kind(problem, measure, setup)
+
+
+def check_cycles_end(problem: Problem, limits: Limits) -> None:
+    """Steady state is sampled in whole cycles. Their mean length is known beforehand."""
+    if not problem.event.steady_state:
+        return
+    log_steps, margin = (
+        log_cycle_steps(problem.network),
+        1000 if problem.network.has_capacities else 1,
+    )
+    if log_steps > math.log(margin * limits.max_steps):
+        raise LimitError(
+            f"The network takes about 1e{log_steps / math.log(10):.0f} steps to empty, past "
+            "max_steps, so its cycles cannot be sampled. Use numerical."
+        )
 
 
 class OverflowSampler:

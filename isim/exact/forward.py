@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isim.exact.linear import memory_needed, solve_in_logs
+from isim.exact.linear import factorises_cheaply, memory_needed, solve_in_logs
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
 from isim.exact.system import Terms, build_system, normalised
 from isim.model.arrays import Floats, Ints
+from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
@@ -57,6 +58,8 @@ class Forward:
         self.moves = problem.network.moves
         needed = memory_needed(space.size, space.dimensions, len(self.moves))
         limits.check_memory(needed, "The exact solve")
+        if space.size > limits.max_states and not factorises_cheaply(space.size, space.dimensions):
+            raise LimitError("The exact solve would be slow.")
         self.problem, self.space, self.limits = problem, space, limits
         self.states = space.states()
 

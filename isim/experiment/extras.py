@@ -1,5 +1,6 @@
 """Optional packages, and what to say when one is missing."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -13,5 +14,5 @@ def require_extra(module: str, extra: str, flag: str) -> ModuleType:
         raise InputError.at(
             flag,
             f"this needs the extra isim[{extra}]. "
-            f'In a clone of isim, run: pip install ".[{extra}]"',
+            f'In a clone of isim, run: {sys.executable} -m pip install ".[{extra}]"',
         ) from None

@@ -28,7 +28,7 @@ class Result:
     def cell(self, level: int, method: str) -> Cell:
         """The cell of a method at a level. Raises KeyError if there is none."""
         for cell in self.cells:
-            if (cell.level, cell.method) == (level, method):
+            if (cell.level, cell.method) == (level, method.lower().replace("_", "-")):
                 return cell
         raise KeyError(f"no cell for {method} at level {level}")
 

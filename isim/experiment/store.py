@@ -47,6 +47,8 @@ def read_documents(name: str) -> list[Document]:
         raise InputError.at(name, unreadable(error)) from None
     except (json.JSONDecodeError, RecursionError) as error:
         cause = f"this is not a saved result, which is JSON: {getattr(error, 'msg', 'too deep')}."
+        if name.endswith(".md"):
+            cause = "this is a table to read. Give the .json file of the same name."
         raise InputError.at(f"{name}:{getattr(error, 'lineno', 1)}", cause) from None
     documents = loaded if isinstance(loaded, list) and loaded else [loaded]
     for document in documents:

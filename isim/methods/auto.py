@@ -10,7 +10,7 @@ from isim.methods import needs
 from isim.methods.base import B, Choice, Design, Estimator, Options
 from isim.methods.mc import MonteCarlo
 from isim.methods.reversal.method import Reversal
-from isim.methods.search import PROBE_PATHS, best_of
+from isim.methods.search import PILOT_PATHS, PROBE_PATHS, best_of
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
 
@@ -22,7 +22,7 @@ PROBE_STEPS = 20_000
 class Auto(Estimator):
     name, label = "auto", "Auto"
     needs = (needs.busy_cycle_unless_markov,)
-    remedy = "Use more replications, or numerical where it fits."
+    remedy = "More replications may help."
 
     def __init__(self, others: Sequence[Estimator]) -> None:
         """`others` compete, beside `mc`, where time reversal does not apply."""
@@ -55,8 +55,13 @@ class Auto(Estimator):
             rivals = [Choice(reversal, options)]
         else:
             serving = [each for each in self.others if not each.refusal(problem)]
-            rivals = [each.choose(problem, options, setup) for each in serving]
-        best = best_of([*rivals, plain], problem, setup) if rivals else plain
+            rivals = list(
+                filter(None, (each.nominate(problem, options, setup) for each in serving))
+            )
+        if not rivals:
+            return plain, "no other method serves this network and event"
+        quick = replace(setup, paths=min(setup.paths, PILOT_PATHS // 2))
+        best = best_of([*rivals, plain], problem, quick)
         if best is plain:
             return plain, "overflow is not rare enough for another method to do better here"
         return best, "it needs the fewest steps for a given error"

@@ -96,6 +96,10 @@ class Estimator(Method, ABC):
         """Settle whatever the options leave open. This search is not timed."""
         return Choice(self, options)
 
+    def nominate(self, problem: Problem, options: Options, setup: Setup) -> "Choice | None":
+        """What it enters when `auto` compares methods; None if the problem is too large for it."""
+        return self.choose(problem, options, setup)
+
     @abstractmethod
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design: ...
 

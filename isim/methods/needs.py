@@ -31,7 +31,8 @@ def two_node_tandem(problem: Problem) -> str | None:
 
 
 def population(problem: Problem) -> str | None:
-    return None if problem.event.node is None else "serves only overflow of the whole population"
+    is_everyone = problem.event.node is None or problem.system.nodes == 1
+    return None if is_everyone else "serves only overflow of the whole population"
 
 
 def one_node(problem: Problem) -> str | None:
@@ -58,7 +59,10 @@ def busy_cycle(problem: Problem) -> str | None:
 def busy_cycle_unless_markov(problem: Problem) -> str | None:
     if problem.is_markov or not busy_cycle(problem):
         return None
-    return "needs exponential times for event.start, event.until and event.steady_state"
+    if problem.event.steady_state:
+        return "needs exponential times for event.steady_state"
+    asked = "event.until" if problem.event.until_node_empty else "a start with a backlog"
+    return f"needs exponential times for {asked}"
 
 
 def a_node_that_queues(problem: Problem) -> str | None:

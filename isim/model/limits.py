@@ -14,6 +14,8 @@ class Limits:
     max_steps: float = math.inf
     max_memory: float = DEFAULT_MAX_MEMORY
     deadline: float = math.inf
+    # For an iterative solve, whose time grows much faster than its memory.
+    max_states: float = math.inf
 
     def check_clock(self) -> None:
         if time.time() > self.deadline:

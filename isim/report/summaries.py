@@ -90,12 +90,20 @@ def check_sheets(document: Document) -> list[Sheet]:
         Column("load", [f"{node['load']:.4f}" for node in nodes]),
     )
     notes = [
-        *view.event_note,
+        view.definition,
         f"The file is valid. The bottleneck is node {document['bottleneck']}.",
         f"Methods that apply: {', '.join(document['methods'])}.",
     ]
     if set(view.experiment["network"].get("capacity", ())) - {"inf"}:
         notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
+    network = view.experiment["network"]
+    for node, servers, room in zip(
+        nodes, network.get("servers", ()), network.get("capacity", ()), strict=False
+    ):
+        if servers > float(room):
+            notes.append(
+                f"Node {node['node']} cannot use all its servers: capacity counts those in service."
+            )
     return [
         Sheet(view.title, [Column("node", [str(node["node"]) for node in nodes])], groups, notes)
     ]

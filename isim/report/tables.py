@@ -86,13 +86,14 @@ def compare_sheets(document: Document) -> list[Sheet]:
         Column("seconds", [figures.seconds(cell.seconds) for cell in cells]),
         Column("RTV", [figures.scientific(cell.rtv) for cell in cells]),
         Column("VRR", [figures.plain(cell.vrr) for cell in cells]),
-        Column("z", [figures.signed(extra["errors_from_exact"]) for extra in extras]),
     )
     baseline = view.experiment["baseline"]
     legend = "Ranks go by RTV = CPU seconds × RE², unreliable cells last. "
     legend += f"VRR is against {view.label(baseline)}. " if baseline else ""
-    legend += "z is the distance from the exact value, in standard errors."
-    notes = [*view.event_note, legend, *view.footnotes(view.cells)]
+    if any(distances := [figures.signed(extra["errors_from_exact"]) for extra in extras]):
+        groups += ungrouped(Column("z", distances))
+        legend += "z is the distance from the exact value, in standard errors."
+    notes = [*view.event_note, legend.strip(), *view.footnotes(view.cells)]
     return [Sheet(view.title, _row_keys(view, cells), groups, notes)]
 
 
@@ -149,5 +150,5 @@ def size_sheets(document: Document) -> list[Sheet]:
         )
     )
     answer = f"The smallest level with γ(L) ≤ {target} is {document['level']}."
-    notes = [answer, *document["notes"], *view.event_note, *view.footnotes(view.cells)]
+    notes = [answer, *document["notes"], view.definition, *view.footnotes(view.cells)]
     return [Sheet(view.title, _row_keys(view, view.cells), groups, notes)]

@@ -47,23 +47,28 @@ class View:
         is_tandem = (
             network["routing"] == "tandem" and isinstance(arrival, list) and not any(arrival[1:])
         )
-        if is_tandem and len(service) < MOST_RATES_IN_A_TITLE:
+        is_plain = set(network.get("servers", ())) == {1}
+        if is_tandem and is_plain and len(service) < MOST_RATES_IN_A_TITLE:
             return f"{title} ({', '.join(f'{rate:g}' for rate in (arrival[0], *service))})"
         return title
 
     @property
     def event_note(self) -> list[str]:
-        """What γ(L) stands for, unless it is the papers' overflow of the population."""
+        """The definition, unless γ(L) is the papers' overflow of the population."""
+        event = self.experiment["event"]
+        is_usual = not any(event[key] for key in ("node", "start", "start_share", "steady_state"))
+        return [] if is_usual else [self.definition]
+
+    @property
+    def definition(self) -> str:
         event = self.experiment["event"]
         subject = f"node {event['node']}" if event["node"] else "the population"
         if event["steady_state"]:
-            return [f"γ(L) is the long-run share of time that {subject} is at or above L."]
-        if not (event["node"] or event["start"] or event["start_share"]):
-            return []
+            return f"γ(L) is the long-run share of time that {subject} is at or above L."
         end = "it" if event["until"] == "node-empty" else "the network"
         queues = ", ".join(f"{each:g}" for each in event["start"] or event["start_share"] or ())
         start = queues and f", starting from ({queues}){' × L' * bool(event['start_share'])}"
-        return [f"γ(L) is the probability that {subject} reaches L before {end} empties{start}."]
+        return f"γ(L) is the probability that {subject} reaches L before {end} empties{start}."
 
     def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
         """Each note once, with the levels, or the values of b, that it is about."""

@@ -76,3 +76,16 @@ def test_without_a_product_form_it_picks_among_the_other_methods():
 def test_a_file_without_methods_runs_auto_and_numerical_where_that_applies(service, methods):
     experiment = isim.build({"network": tandem(1, service), "levels": 5})
     assert [spec.name for spec in experiment.methods] == methods
+
+
+def test_a_network_that_never_empties_is_not_sampled_in_steady_state_and_warns_per_cycle():
+    centre = tandem(18, 0.2, servers=100)
+    cell = run_cell(centre, 130, "auto", {"steady_state": True})
+    assert cell.status == "skipped"
+    assert "1e39 steps to empty" in cell.notes[0]
+    assert "set event.steady_state" in run_cell(centre, 130).notes[0]
+
+
+def test_it_says_when_only_plain_simulation_is_left():
+    cell = run_cell(tandem(1, *[9] * 14, capacity=20), 9, "auto", replications=2000)
+    assert "auto chose mc: no other method serves this network and event." in cell.notes

@@ -125,3 +125,16 @@ def test_very_short_times_are_no_ties(shape):
     network = tandem(*({"gamma": {"shape": shape, "rate": rate}} for rate in (1, 2)))
     cell = run_cell(network, 2, "mc", replications=200_000)
     assert_agrees(cell, stats.beta(shape, shape).cdf(1 / 3))
+
+
+@pytest.mark.parametrize("method", ["jn", "com-p", "auto"])
+def test_the_only_node_is_the_population(method):
+    cell = run_cell(tandem(1, fixed(0.6)), 30, method, {"node": 1})
+    assert_agrees(cell, oracles.mg1_overflow(1, [0.6], [1], 30))
+
+
+def test_one_node_of_two_agrees_with_plain_simulation():
+    network, event = tandem(BURSTY, fixed(0.2), uniform(0.3, 0.9)), {"node": 2}
+    plain = run_cell(network, 6, "mc", event, replications=200_000)
+    cell = run_cell(network, 6, "jn", event)
+    assert_agrees(cell, plain.probability, truth_re_percent=plain.re_percent)

@@ -22,3 +22,5 @@ def test_bad_input_lists_its_mistakes():
     assert [mistake.place for mistake in caught.value.mistakes] == ["levels", "seed"]
     with pytest.raises(isim.InputError, match="Did you mean 'levels'"):
         isim.load("table3", levles=5)
+    with pytest.raises(isim.InputError, match="build returns"):
+        isim.run("table3")

@@ -19,6 +19,19 @@ P = ParamSpec("P")
 SMALLEST, LARGEST = 1e-30, 1e30
 MOST_MISTAKES = 50
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SLIPS = (
+    (r"[A-Za-z]:\S", "Put a space after each colon"),
+    (r"[0-9],[0-9]", "Write numbers without commas, as in 0.5 or 1e6"),
+    (r"^[0-9]+ ?[-–:] ?[0-9]+$", "Write a range as 10..20"),
+    (r"^[0-9.]+ [0-9. ]+$", "Put commas between numbers"),
+)
+NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
+EVENT_KEYS = ("node", "until", "start", "start_share", "steady_state")
+_HOMES = {
+    key: f"It belongs under '{section}:'."
+    for section, keys in (("network", NETWORK_KEYS), ("event", EVENT_KEYS))
+    for key in keys
+}
 # Invisible, but part of Persian words and of some emoji.
 _JOINERS = "\u200c\u200d"
 _DECIMAL_COMMA = "Write decimals with a point, and put a space after each comma between numbers."
@@ -49,7 +62,12 @@ class Collector:
         return values
 
     def finish(self) -> None:
-        raise_if_any(dict.fromkeys(self.mistakes))
+        raise_if_any(sorted(dict.fromkeys(self.mistakes), key=_file_and_line))
+
+
+def _file_and_line(mistake: Mistake) -> tuple[str, int]:
+    file, _, line = mistake.place.rpartition(":")
+    return (file, int(line)) if line.isdecimal() else ("", 0)
 
 
 def read_all(read: Callable[["Entry"], T], entries: Iterable["Entry"]) -> tuple[T, ...]:
@@ -83,8 +101,7 @@ class Entry:
         found = "nothing" if node.is_null else "a list" if node.pairs is None else "a mapping"
         if node.text is not None:
             found = repr(node.text if len(node.text) <= 40 else node.text[:37] + "...")
-            if re.search(r"[0-9],[0-9]", node.text):
-                found += ". Write numbers without commas, as in 0.5 or 1e6"
+            found += next((f". {hint}" for slip, hint in _SLIPS if re.search(slip, node.text)), "")
         return self.error(f"expected {wanted}, not {found}.")
 
     def text(self) -> str:
@@ -201,6 +218,8 @@ class Entry:
         self, collector: Collector, known: Sequence[str], aliases: dict[str, str] | None = None
     ) -> dict[str, "Entry"]:
         """The values of a mapping by their proper keys. A key without a value is left out."""
+        if self.node.pairs is None and not self.node.is_null:
+            raise self.unexpected(f"keys with values ({', '.join(known)})")
         found: dict[str, tuple[Entry, Entry]] = {}
         for key, value in self.pairs(collector):
             name = normal_key(key.node.text or "")
@@ -214,7 +233,7 @@ class Entry:
             elif key.node.follows_tightly and name[:1].isdigit():
                 collector.add(key.error(f"',{name}' looks like a decimal comma. {_DECIMAL_COMMA}"))
             elif not _only_holds_anchors(name, value.node, known):
-                hint = suggestion(name[:60], known)
+                hint = _HOMES.get(name) or suggestion(name[:60], known)
                 collector.add(key.error(f"unknown key {(key.node.text or '')[:60]!r}. {hint}"))
         return {name: value for name, (_, value) in found.items() if not value.node.is_null}
 

@@ -17,8 +17,6 @@ T = TypeVar("T")
 MAX_NODES = 200
 MAX_LEVEL = 1_000_000
 MAX_SERVERS = 10_000
-NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
-EVENT_KEYS = ("node", "until", "start", "start_share", "steady_state")
 
 
 def placed(build: Callable[[], T], section: Entry, fields: dict[str, Entry]) -> T:

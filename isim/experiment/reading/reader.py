@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from isim.experiment.reading.entry import Collector, Entry, read_all
+from isim.experiment.reading.entry import EVENT_KEYS, NETWORK_KEYS, Collector, Entry, read_all
 from isim.experiment.reading.methods import (
     Listing,
     checked,
@@ -15,9 +15,7 @@ from isim.experiment.reading.methods import (
     read_range,
 )
 from isim.experiment.reading.network import (
-    EVENT_KEYS,
     MAX_LEVEL,
-    NETWORK_KEYS,
     count_nodes,
     placed,
     read_event,

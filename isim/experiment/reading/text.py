@@ -66,6 +66,8 @@ def unreadable(error: OSError) -> str:
 
 
 def _nearest(path: Path) -> str:
+    if path.name.isdecimal():
+        return "A flag takes its list with commas, as in --levels 25,50."
     neighbours = [str(each) for each in sorted(path.parent.glob("*.y*ml"))[:1000]]
     for name, known in ((str(path), neighbours), (path.stem, bundled_names())):
         if (hint := suggestion(name, known)).startswith("Did"):

@@ -24,6 +24,8 @@ class CellRun:
     def __init__(self, job: Job, progress: Progress) -> None:
         self.job, self.progress = job, progress
         progress.cell = progress.cell or verdict.foregone_cell(job)
+        # Its part in the progress bar.
+        self.weight = job.rough_seconds + 0.05
         self.deadline = math.inf
         self._prepared: Prepared | None = None
         self._early: dict[int, Sampled | Stop] = {}
@@ -35,14 +37,8 @@ class CellRun:
     def next_tasks(self, most: int) -> list[Task]:
         if self._prepared is None:
             self.deadline = time.time() + (self.job.time_limit or math.inf)
-            return [
-                Task(
-                    tasks.prepare,
-                    (self.job, self.deadline),
-                    self.job.rough_seconds,
-                    self._on_prepared,
-                )
-            ]
+            arguments, seconds = (self.job, self.deadline), self.job.rough_seconds
+            return [Task(tasks.prepare, arguments, seconds, self._on_prepared, self.job.key)]
         return list(islice(self._sampling_tasks(self._prepared), most))
 
     def _sampling_tasks(self, prepared: Prepared) -> Iterator[Task]:
@@ -65,7 +61,9 @@ class CellRun:
                 seconds += chunks.size(end) * prepared.nominal_seconds_per_path
                 end += 1
             arguments = (self.job, prepared, range(first, end), self.deadline)
-            yield Task(tasks.sample, arguments, seconds, partial(self._on_sampled, first))
+            yield Task(
+                tasks.sample, arguments, seconds, partial(self._on_sampled, first), self.job.key
+            )
             first = end
 
     @property

@@ -14,6 +14,8 @@ from isim.methods.table import METHODS
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
+LONG_SOLVE_SECONDS = 0.5
+
 
 class Purpose(IntEnum):
     CHOOSE = 0
@@ -32,6 +34,7 @@ class Job:
     max_steps: float
     max_memory: float
     seed: int
+    max_states: float = math.inf
 
     @classmethod
     def of(cls, experiment: Experiment, spec: MethodSpec, level: int, max_memory: float) -> "Job":
@@ -79,8 +82,12 @@ class Job:
         learning = 0.02 * self.level if self.method.learns else 0.0
         return learning + per_step * self.likely_paths * self.level * nodes
 
+    @property
+    def is_long_solve(self) -> bool:
+        return isinstance(self.method, Solver) and self.rough_seconds > LONG_SOLVE_SECONDS
+
     def limits(self, deadline: float = math.inf) -> Limits:
-        return Limits(self.max_steps, self.max_memory, deadline)
+        return Limits(self.max_steps, self.max_memory, deadline, self.max_states)
 
     def stream(self, purpose: Purpose, index: int = 0) -> np.random.Generator:
         # Streams belong to chunks, not workers, so the digits do not depend on --jobs.

@@ -25,6 +25,7 @@ class Task:
     rough_seconds: float
     # Called in this process with the function's value, or with a Stop if it kills its worker.
     on_result: Callable[[Any], None]
+    name: str = ""
 
 
 class Pool:
@@ -38,17 +39,17 @@ class Pool:
         self.notify = notify
         self._has_workers = False
 
-    def run(self, tasks: Sequence[Task]) -> Generator[None, None, None]:
-        """Deliver each task's result, and yield after each."""
+    def run(self, tasks: Sequence[Task]) -> Generator[int, None, None]:
+        """Deliver each task's result, and then yield its position."""
         worth_it = self._has_workers or sum(t.rough_seconds for t in tasks) > SECONDS_WORTH_A_POOL
         if self.cluster or (self.jobs > 1 and worth_it and (self._has_workers or len(tasks) > 1)):
             yield from self._run_with_retries(dict(enumerate(tasks)))
             return
-        for task in tasks:
+        for number, task in enumerate(tasks):
             task.on_result(task.function(*task.arguments))
-            yield
+            yield number
 
-    def _run_with_retries(self, waiting: dict[int, Task]) -> Iterator[None]:
+    def _run_with_retries(self, waiting: dict[int, Task]) -> Iterator[int]:
         from joblib.externals.loky.process_executor import BrokenProcessPool
 
         deaths = 0
@@ -62,12 +63,13 @@ class Pool:
                 ) as results:
                     for number, value in results:
                         waiting.pop(number).on_result(value)
-                        yield
+                        yield number
             except BrokenProcessPool:
                 deaths += 1
                 if is_isolated and numbers[0] in waiting:
                     reason = "Its worker died again and again, perhaps for lack of memory."
                     waiting.pop(numbers[0]).on_result(Stop("failed", reason))
+                    yield numbers[0]
                 else:
                     self.notify("A worker died. Its chunks are run again.")
 

@@ -1,7 +1,7 @@
 """Runs cells to their end, wave by wave, with progress, checkpoints and a forecast."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from isim.experiment.result import Result, environment
 from isim.experiment.running.cell_run import CellRun
 from isim.experiment.running.checkpoint import Checkpoint, Progress
 from isim.experiment.running.job import Job
-from isim.experiment.running.pool import Pool
+from isim.experiment.running.pool import Pool, Task
 from isim.experiment.running.tasks import Stop
 from isim.experiment.running.verdict import stopped_cell
 from isim.experiment.spec import Experiment, MethodSpec
@@ -23,10 +23,10 @@ from isim.model.limits import DEFAULT_MAX_MEMORY
 # These bound the tables and the results held at once, and with them the memory.
 CELLS_AT_ONCE = 16
 TASKS_PER_WORKER = 48
-LONG_SECONDS = 600
+INSTANT_SECONDS, LONG_SECONDS = 0.02, 600
 
 
-def _ignore(_: object) -> None:
+def _ignore(*_: object) -> None:
     pass
 
 
@@ -40,7 +40,8 @@ class Session:
     # Where checkpoints go; None keeps none.
     out: Path | None = None
     notify: Callable[[str], None] = _ignore
-    on_progress: Callable[[float], None] = _ignore
+    # Is told the share done, and what is being waited for.
+    on_progress: Callable[[float, str], None] = _ignore
     # Set by Ctrl-C. The run then returns what it knows, and its caller stops.
     interrupted: bool = False
 
@@ -75,7 +76,7 @@ class Session:
     def run(self, jobs: Sequence[Job], checkpoint: Checkpoint) -> list[Cell]:
         runs = [CellRun(job, checkpoint.cells.setdefault(job.key, Progress())) for job in jobs]
         try:
-            self._run_waves(runs, checkpoint)
+            self._run_all(runs, checkpoint)
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
@@ -88,32 +89,39 @@ class Session:
             for run in runs
         ]
 
-    def _run_waves(self, runs: list[CellRun], checkpoint: Checkpoint) -> None:
-        waiting = deque(run for run in runs if not run.is_done)
-        # A cell that runs against the clock has all the workers to itself.
-        at_once = 1 if any(run.job.time_limit for run in runs) else CELLS_AT_ONCE
-        weights = {run: run.job.rough_seconds + 0.05 for run in waiting}
-        total, finished = sum(weights.values()), 0.0
-        active: list[CellRun] = []
-        while waiting or active:
-            active += [waiting.popleft() for _ in range(min(at_once - len(active), len(waiting)))]
-            share = -(-TASKS_PER_WORKER * self.pool.jobs // len(active))
-            by_turn = zip_longest(*(run.next_tasks(share) for run in active))
-            # The longest of each turn go first, so that no worker is left with one at the end.
-            tasks = [
-                t
-                for turn in by_turn
-                for t in sorted(filter(None, turn), key=lambda t: -t.rough_seconds)
-            ]
-            with closing(self.pool.run(tasks)) as deliveries:
-                for _ in deliveries:
-                    checkpoint.save_if_due()
-                    self._warn_of_long_cells(active)
-                    self.on_progress(
-                        (finished + sum(weights[r] * r.share_done for r in active)) / total
-                    )
-            finished += sum(weights[run] for run in active if run.is_done)
-            active = [run for run in active if not run.is_done]
+    def _run_all(self, runs: list[CellRun], checkpoint: Checkpoint) -> None:
+        left = [run for run in runs if not run.is_done]
+        total, finished = sum(run.weight for run in left), 0.0
+        # A long solve would hold up the waves of sampling, and leave nothing to show on Ctrl-C.
+        for is_long in (False, True):
+            waiting = deque(run for run in left if run.job.is_long_solve == is_long)
+            # A cell that runs against the clock has all the workers to itself.
+            at_once = 1 if any(run.job.time_limit for run in waiting) else CELLS_AT_ONCE
+            active: list[CellRun] = []
+            while waiting or active:
+                active += [
+                    waiting.popleft() for _ in range(min(at_once - len(active), len(waiting)))
+                ]
+                with closing(self._wave(active)) as wave:
+                    for busy in wave:
+                        checkpoint.save_if_due()
+                        self._warn_of_long_cells(active)
+                        done = finished + sum(run.weight * run.share_done for run in active)
+                        self.on_progress(done / total, busy)
+                finished += sum(run.weight for run in active if run.is_done)
+                active = [run for run in active if not run.is_done]
+
+    def _wave(self, active: list[CellRun]) -> Generator[str, None, None]:
+        """Run the next tasks of each cell. Before each result, yield what is waited for."""
+        share = -(-TASKS_PER_WORKER * self.pool.jobs // len(active))
+        by_turn = zip_longest(*(run.next_tasks(share) for run in active))
+        tasks = [task for turn in by_turn for task in sorted(filter(None, turn), key=_urgency)]
+        pending = dict(enumerate(task.name for task in tasks))
+        yield pending[0]
+        with closing(self.pool.run(tasks)) as deliveries:
+            for number in deliveries:
+                del pending[number]
+                yield next(iter(pending.values()), "")
 
     def _warn_of_long_cells(self, active: list[CellRun]) -> None:
         for run in active:
@@ -126,6 +134,11 @@ class Session:
                         f"{run.job.key} is forecast to take about {_duration(seconds)}. "
                         "--target-re, --time-limit or a smaller -n would shorten it."
                     )
+
+
+def _urgency(task: Task) -> tuple[bool, float]:
+    """Those that take no time, then the longest, so that no worker is left with one at the end."""
+    return task.rough_seconds > INSTANT_SECONDS, -task.rough_seconds
 
 
 def _duration(seconds: float) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from isim.engine.samplers import Sampler
+from isim.engine.samplers import Sampler, check_cycles_end
 from isim.engine.tally import Tally
 from isim.exact.true_error import TrueError
 from isim.experiment.running.chunks import Chunks
@@ -84,6 +84,7 @@ def prepare(job: Job, deadline: float) -> Solved | Prepared | Stop:
 
 
 def _prepare_sampler(job: Job, estimator: Estimator, deadline: float) -> Prepared:
+    check_cycles_end(job.problem, job.limits())
     choice = estimator.choose(job.problem, job.options, job.setup(Purpose.CHOOSE, deadline))
     began, setup = time.thread_time(), job.setup(Purpose.DESIGN, deadline)
     design = choice.estimator.design(job.problem, choice.options, setup)

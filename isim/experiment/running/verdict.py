@@ -6,11 +6,13 @@ from typing import Literal
 
 from isim.engine.diagnostics import cycle_doubt, sample_doubt, too_few_hits
 from isim.engine.tally import Tally
+from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.true_error import TrueError
 from isim.experiment.cell import Cell, from_log10
 from isim.experiment.running.job import Job
 from isim.experiment.running.tasks import Prepared, Solved, Stop
 from isim.experiment.spec import plain_b
+from isim.model.problem import Problem
 
 LOG_10 = math.log(10)
 Z_95 = 1.959964
@@ -19,6 +21,7 @@ FAR_ABOVE, FAR_ABOVE_AT_LOWER_LEVEL = 2.0, 3.0
 # Past this the mean is far from normal, whatever the sample says.
 LARGEST_USEFUL_PERCENT = 20.0
 ROUNDING_PERCENT = 1e-5
+ALMOST_NEVER = 1e7
 
 
 def stopped_cell(job: Job, stop: Stop) -> Cell:
@@ -38,7 +41,20 @@ def solved_cell(job: Job, solved: Solved) -> Cell:
     if not -math.inf < solved.log_probability < 1e-6:
         return stopped_cell(job, Stop("failed", "The solve gave no probability between 0 and 1."))
     log10 = min(solved.log_probability / LOG_10, 0.0)
-    return Cell(job.level, job.method_name, None, from_log10(log10), log10, seconds=solved.seconds)
+    cell = Cell(job.level, job.method_name, None, from_log10(log10), log10, seconds=solved.seconds)
+    return replace(cell, notes=_caveats(job.problem))
+
+
+def _caveats(problem: Problem) -> tuple[str, ...]:
+    per_cycle = problem.is_markov and not (
+        problem.event.steady_state or problem.event.until_node_empty
+    )
+    if per_cycle and log_rarity_of_empty(problem.network) > math.log(ALMOST_NEVER):
+        return (
+            "This is per busy cycle, and the network almost never empties. "
+            "For the share of time at or above L, set event.steady_state.",
+        )
+    return ()
 
 
 def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *notes: str) -> Cell:
@@ -59,7 +75,7 @@ def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *no
     doubt = _doubt(job, prepared.true_error, tally) if tally.hits else _no_hits(cell)
     if doubt:
         cell = replace(cell, status="unreliable", notes=(f"{doubt} {job.method.remedy}",))
-    return replace(cell, notes=cell.notes + prepared.notes + notes)
+    return replace(cell, notes=cell.notes + prepared.notes + notes + _caveats(job.problem))
 
 
 def _exact_percent(error: TrueError | None, paths: int) -> float | Literal["inf"] | None:

@@ -37,7 +37,7 @@ def _learn(job: Job, session: Session) -> Document:
     iterations = []
     for iteration in learn(job.problem, options, job.setup(Purpose.DESIGN, deadline)):
         iterations.append(_summary(iteration))
-        session.on_progress(0.8 * iteration.level / job.level)
+        session.on_progress(0.8 * iteration.level / job.level, f"L = {iteration.level}")
     return {
         "b": plain_b(options.b),
         "iterations": iterations,

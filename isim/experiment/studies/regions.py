@@ -76,7 +76,7 @@ def run_regions(points: Sequence[Rates], resolution: int, session: Session) -> D
 
     tasks = [Task(region, (e["arrival"], *e["service"]), 0.05, partial(record, e)) for e in entries]
     for done, _ in enumerate(session.pool.run(tasks), start=1):
-        session.on_progress(done / len(tasks))
+        session.on_progress(done / len(tasks), "")
     return {
         "format": FORMAT,
         "command": "regions",

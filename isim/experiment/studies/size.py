@@ -17,6 +17,8 @@ from isim.model.errors import RunError
 DEFAULT_TARGET_RE = 0.005
 FIRST_LEVEL = 8
 MOST_GROWTH = 4
+# The search needs several levels, so a larger forward solve gives way to the next method.
+QUICK_STATES = 150_000
 
 
 def for_sizing(experiment: Experiment, methods_were_named: bool) -> Experiment:
@@ -35,8 +37,12 @@ def run_size(experiment: Experiment, session: Session, probability: Decimal) -> 
 
     def log10_at(level: int) -> float:
         for spec in experiment.methods:
-            (cells[level],) = session.run([session.job(experiment, spec, level)], checkpoint)
+            job = session.job(experiment, spec, level)
+            if spec is not experiment.methods[-1]:
+                job = replace(job, max_states=QUICK_STATES)
+            (cells[level],) = session.run([job], checkpoint)
             if session.interrupted:
+                session.notify(_so_far(cells))
                 raise KeyboardInterrupt
             if cells[level].status in ("ok", "unreliable"):
                 return _log10(cells[level], target)
@@ -48,8 +54,21 @@ def run_size(experiment: Experiment, session: Session, probability: Decimal) -> 
     sides = [cells[each] for each in (level - 1, level) if each in cells]
     notes = [note for cell in sides if (note := _doubt(cell, target, level))]
     extras = {"log10_target": target, "level": level, "certain": not notes, "notes": notes}
+    if cells[level].probability == 0:
+        notes.append(
+            "That is merely more than there is room for. To size a buffer, remove its capacity."
+        )
     sized = replace(experiment, levels=tuple(cell.level for cell in sides))
     return replace(session.result(sized, "size", sides), extras=extras)
+
+
+def _so_far(cells: dict[int, Cell]) -> str:
+    known = [
+        f"L = {level}: 10^{cell.log10_probability:.2f}"
+        for level, cell in sorted(cells.items())
+        if cell.log10_probability is not None
+    ]
+    return f"Interrupted. Known so far: {'; '.join(known) or 'nothing'}."
 
 
 def _log10(cell: Cell, target: float) -> float:
@@ -58,7 +77,7 @@ def _log10(cell: Cell, target: float) -> float:
     if cell.probability == 0 or (cell.log10_interval and cell.log10_interval[1] <= target):
         return -math.inf
     raise RunError(
-        f"The search needs level {cell.level}, which has no estimate. {' '.join(cell.notes)}"
+        "\n".join([f"The search needs level {cell.level}, which has no estimate.", *cell.notes])
     )
 
 

@@ -51,7 +51,7 @@ class ReversalDesign(Design):
             raise LimitError(
                 "Overflow is not rare enough here to cut paths short, and the network takes about "
                 f"1e{log_steps / math.log(10):.0f} steps to empty, far past max_steps. "
-                "Try mc, or ask for event.steady_state."
+                "Try numerical or mc."
             )
         return ReversalSampler(self.problem, self.brink, self.depth, setup)
 

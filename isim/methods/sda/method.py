@@ -7,10 +7,13 @@ from dataclasses import replace
 from isim.engine.samplers import Setup
 from isim.methods import needs
 from isim.methods.base import Choice, Design, MarkovDesign, Options
+from isim.methods.sda.classes import Classes
 from isim.methods.sda.learning import FEW_PATHS, classes_fit, learn
 from isim.methods.sda.safeguard import safeguarded
 from isim.methods.search import RangedEstimator, best_of
 from isim.model.problem import Problem
+
+MOST_LAYERS, FEW_CLASSES = 12, 2500
 
 
 class Sda(RangedEstimator):
@@ -35,6 +38,13 @@ class Sda(RangedEstimator):
             return Choice(self, options)
         quick = replace(setup, paths=min(setup.paths, FEW_PATHS))
         return best_of(self.candidates(problem, options), problem, quick, patience=1)
+
+    def nominate(self, problem: Problem, options: Options, setup: Setup) -> Choice | None:
+        """More layers seldom hurt while the classes are few, which spares learning each b."""
+        widest_first = [replace(options, b=b) for b in range(MOST_LAYERS, 1, -1)]
+        few = (each for each in widest_first if Classes.of(problem, each).size <= FEW_CLASSES)
+        chosen = next(few, widest_first[-1])
+        return Choice(self, chosen) if classes_fit(problem, chosen) else None
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         (last,) = deque(learn(problem, options, setup), maxlen=1)

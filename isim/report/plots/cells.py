@@ -33,7 +33,15 @@ def _curve(
         "color": f"C{number % 10}",
         "marker": MARKERS[number % len(MARKERS)],
     }
-    axes.plot(xs, ys, label=label, gid="listed", linewidth=1.2, markersize=5, **style)
+    axes.plot(
+        xs,
+        ys,
+        label=label,
+        gid="listed",
+        linewidth=1.2,
+        markersize=max(8 - 1.5 * number, 4),
+        **style,
+    )
     doubted = [
         y if cell.status == "unreliable" else math.nan for y, cell in zip(ys, cells, strict=True)
     ]
@@ -60,6 +68,11 @@ def draw_run(row: SubFigure, document: Document) -> None:
     _by_level(probability, view, lambda cell: cell.log10_probability)
     probability.set_ylabel("log10 of the probability")
     probability.grid(alpha=0.25)
+    if "log10_target" in document:
+        probability.axhline(
+            document["log10_target"], color="0.3", linestyle="--", label="target", gid="listed"
+        )
+        legend(probability)
     for axes in error:
         _by_level(axes, view, lambda cell: cell.re_percent)
         log_y(axes, "relative error (%)")
@@ -85,6 +98,8 @@ def draw_sweep(row: SubFigure, document: Document) -> None:
             _curve(
                 axes, list(range(len(line))), line, lambda c: c.re_percent, number, f"L = {level}"
             )
+            true = [float(cell.exact_re_percent or "nan") for cell in line]
+            axes.plot(true, ":", color=f"C{number % 10}", linewidth=1.2, scaley=False)
             for position, cell in enumerate(line):
                 if cell.best and cell.re_percent:
                     axes.plot(position, cell.re_percent, "k*", markersize=12, zorder=5)
@@ -94,4 +109,9 @@ def draw_sweep(row: SubFigure, document: Document) -> None:
         log_y(axes, "relative error (%)")
         if len(view.by_level) <= MOST_LISTED_LEVELS:
             legend(axes)
-    _explain_marks(row, view, "A star marks the best b. ")
+    _explain_marks(
+        row,
+        view,
+        "A star marks the best b. "
+        + "Dots show the true error. " * any(c.exact_re_percent for c in view.cells),
+    )

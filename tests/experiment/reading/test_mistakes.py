@@ -41,6 +41,10 @@ def complaint(content):
         ("service", "servise", 3, "Did you mean 'service'"),
         ("[25]", "[2.5]", 4, "whole number of 1 or more, not '2.5'"),
         ("[25]", "0", 4, "whole number of 1 or more, not '0'"),
+        ("[25]", "10-20", 4, "Write a range as 10..20"),
+        ("[25]", "[25]\nservers: 2", 5, "It belongs under 'network:'"),
+        ("arrival: 0.1\n  service: [", "arrival:0.1\n  service:[", 2, "a space after each colon"),
+        ("0.1", "{deterministic: 9}", 2, "keys with values (value)"),
         ("[25]", "9..3", 4, "runs backwards"),
         ("[25]", "[25", 5, "not valid YAML"),
         ("[25]", "!!python/tuple [25]", 4, "is not allowed"),
@@ -86,7 +90,7 @@ def test_a_folder_and_a_missing_file():
 
 def test_all_the_mistakes_of_a_file_come_together():
     text = "network:\n  arrival: yes\n  service: [0.5, -1]\nlevels: 2.5\nmethods: shd\nsead: 4\n"
-    assert sorted(re.findall(r"^net.yaml:(\d)", complaint(text), re.MULTILINE)) == list("23456")
+    assert re.findall(r"^net.yaml:(\d)", complaint(text), re.MULTILINE) == list("23456")
 
 
 def doubling_aliases(rounds):

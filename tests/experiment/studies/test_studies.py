@@ -4,10 +4,11 @@ import math
 
 import pytest
 
+from isim.experiment.studies import size
 from isim.experiment.studies.size import smallest_level
 from tests.support.cells import bundled_cell
 from tests.support.commands import isim, isim_json, write_experiment
-from tests.support.networks import EXACT, FINITE, tandem
+from tests.support.networks import EXACT, FINITE, THREE_IN_LINE, tandem
 
 
 def test_sweep_takes_table_3_and_its_heuristics_by_default():
@@ -118,7 +119,18 @@ def test_size_samples_where_no_solve_fits_and_says_when_it_cannot_tell():
 
 def test_size_stops_where_the_level_cannot_be_reached():
     write_experiment(network=FINITE)
-    assert isim_json("size net.yaml --probability 1e-30")["level"] == 16
+    result = isim_json("size net.yaml --probability 1e-30")
+    assert result["level"] == 16
+    assert "remove its capacity" in result["notes"][0]
+
+
+def test_size_samples_where_a_solve_would_be_slow(monkeypatch):
+    write_experiment(network=THREE_IN_LINE, event={"node": 2})
+    exact = isim_json("size net.yaml --probability 1e-15")
+    monkeypatch.setattr(size, "QUICK_STATES", 0)
+    sampled = isim_json("size net.yaml --probability 1e-15")
+    assert [each["cells"][0]["method"] for each in (exact, sampled)] == ["numerical", "auto"]
+    assert sampled["level"] == exact["level"]
 
 
 @pytest.mark.parametrize("answer", [1, 2, 17, 4000, 10**6])
