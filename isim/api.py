@@ -7,7 +7,8 @@ from typing import Any
 
 from isim.experiment.cell import Cell
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.reader import OVERRIDABLE, read_data, read_source
+from isim.experiment.reading.keys import OVERRIDABLE
+from isim.experiment.reading.reader import read_data, read_source
 from isim.experiment.reading.text import find_source
 from isim.experiment.reading.tree import from_data
 from isim.experiment.result import Result

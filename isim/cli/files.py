@@ -25,14 +25,7 @@ def show(result: str, output: Output) -> None:
     display, documents = Display(output), read_documents(result)
     try:
         sheets_of(documents)
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        ArithmeticError,
-        NameError,
-    ) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         cause = f"this result is damaged: a field is missing or of the wrong kind ({error})."
         raise InputError.at(result, cause) from None
     if display.plot and any(document.get("command") == "check" for document in documents):

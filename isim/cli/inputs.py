@@ -5,7 +5,8 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from isim.cli.flags import Overrides
-from isim.experiment.reading.entry import Collector, Entry, read_all
+from isim.experiment.reading.collector import Collector, read_all
+from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.reader import flag, read_source
 from isim.experiment.reading.text import find_source
 from isim.experiment.spec import Experiment

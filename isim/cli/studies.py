@@ -92,11 +92,8 @@ def compare(
 def size(
     config: str, probability: str, overrides: Overrides, output: Output, running: Running
 ) -> None:
-    display, entries, target = (
-        Display(output),
-        inputs.entries(overrides),
-        inputs.probability(probability),
-    )
+    display, entries = Display(output), inputs.entries(overrides)
+    target = inputs.probability(probability)
     # The search picks its own levels, so the file needs none.
     if "levels" in entries:
         display.notify("'isim size' searches all levels, so --levels has no effect.")

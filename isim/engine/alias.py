@@ -20,9 +20,8 @@ class AliasTables:
         masses = np.rint(probabilities * np.repeat(sizes * UNIT / totals, sizes)).astype(np.int64)
         # The largest outcome takes up the rounding, so that each table fills its slots exactly.
         largest = np.flatnonzero(masses == np.repeat(np.maximum.reduceat(masses, firsts), sizes))
-        masses[largest[np.searchsorted(largest, firsts)]] += sizes * UNIT - np.add.reduceat(
-            masses, firsts
-        )
+        rounding = sizes * UNIT - np.add.reduceat(masses, firsts)
+        masses[largest[np.searchsorted(largest, firsts)]] += rounding
         kept, aliases = _fill_slots(masses)
         # A table is named by one word: where its slots begin, and how many they are less one.
         self.handles = firsts * UNIT + sizes - 1

@@ -68,11 +68,8 @@ class JumpRunner:
                 for word, final in zip(words, final_words, strict=True):
                     final[ended] = word.take(done)
                     word[refilled] = final.take(fresh)
-                paths[refilled], cells[refilled], gains[refilled] = (
-                    fresh,
-                    start_cells.take(fresh),
-                    0,
-                )
+                paths[refilled], gains[refilled] = fresh, 0
+                cells[refilled] = start_cells.take(fresh)
                 if len(fresh) < len(done):
                     over[refilled] = False
                     live = (~over).nonzero()[0]

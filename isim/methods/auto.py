@@ -44,9 +44,8 @@ class Auto(Estimator):
         if reverses:
             design = reversal.design(problem, options, setup)
             if design.depth or design.brink.log_weight < math.log(1e-3):
-                return Choice(
-                    reversal, options
-                ), "overflow is rare and the network has a product form"
+                reason = "overflow is rare and the network has a product form"
+                return Choice(reversal, options), reason
         if _is_common(problem, setup):
             return plain, "overflow is not rare"
         if reverses:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from isim.experiment.reading.entry import Collector, Entry, read_all
+from isim.experiment.reading.collector import Collector, read_all
+from isim.experiment.reading.entry import Entry
 from isim.model import distributions
 from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
 

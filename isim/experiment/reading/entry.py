@@ -2,22 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Any, ParamSpec, TypeVar
 
+from isim.experiment.reading.collector import MOST_MISTAKES, Collector
+from isim.experiment.reading.keys import hint_for, normal_key
 from isim.experiment.reading.numbers import parse_number
 from isim.experiment.reading.tree import Node
-from isim.model.errors import InputError, Mistake, raise_if_any, suggestion
-
-T = TypeVar("T")
-P = ParamSpec("P")
+from isim.model.errors import InputError, suggestion
 
 SMALLEST, LARGEST = 1e-30, 1e30
-MOST_MISTAKES = 50
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SLIPS = (
     (r"[A-Za-z]:\S", "Put a space after each colon"),
@@ -25,66 +22,9 @@ _SLIPS = (
     (r"^[0-9]+ ?[-–:] ?[0-9]+$", "Write a range as 10..20"),
     (r"^[0-9.]+ [0-9. ]+$", "Put commas between numbers"),
 )
-NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
-EVENT_KEYS = ("node", "until", "start", "start_share", "steady_state")
-_HOMES = {
-    key: f"It belongs under '{section}:'."
-    for section, keys in (("network", NETWORK_KEYS), ("event", EVENT_KEYS))
-    for key in keys
-}
 # Invisible, but part of Persian words and of some emoji.
 _JOINERS = "\u200c\u200d"
 _DECIMAL_COMMA = "Write decimals with a point, and put a space after each comma between numbers."
-
-
-@dataclass
-class Collector:
-    """Keeps reading after a mistake, so that all of a file's are reported together."""
-
-    mistakes: list[Mistake] = field(default_factory=list)
-
-    def attempt(self, read: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
-        try:
-            return read(*args, **kwargs)
-        except InputError as error:
-            self.add(error)
-            return None
-
-    def add(self, error: InputError) -> None:
-        self.mistakes.extend(error.mistakes)
-
-    def read_fields(
-        self, readers: dict[str, Callable[["Entry"], Any]], fields: dict[str, "Entry"]
-    ) -> dict[str, Any]:
-        """Read each field with the reader of its key, then raise all the mistakes so far."""
-        values = {key: self.attempt(readers[key], entry) for key, entry in fields.items()}
-        self.finish()
-        return values
-
-    def finish(self) -> None:
-        raise_if_any(sorted(dict.fromkeys(self.mistakes), key=_file_and_line))
-
-
-def _file_and_line(mistake: Mistake) -> tuple[str, int]:
-    file, _, line = mistake.place.rpartition(":")
-    return (file, int(line)) if line.isdecimal() else ("", 0)
-
-
-def read_all(read: Callable[["Entry"], T], entries: Iterable["Entry"]) -> tuple[T, ...]:
-    collector, values = Collector(), []
-    for entry in entries:
-        try:
-            values.append(read(entry))
-        except InputError as error:
-            collector.add(error)
-            if len(collector.mistakes) >= MOST_MISTAKES:
-                break
-    collector.finish()
-    return tuple(values)
-
-
-def normal_key(text: str) -> str:
-    return re.sub(r"[-–−\s]", "_", text.strip().lower())
 
 
 @dataclass(frozen=True)
@@ -233,7 +173,7 @@ class Entry:
             elif key.node.follows_tightly and name[:1].isdigit():
                 collector.add(key.error(f"',{name}' looks like a decimal comma. {_DECIMAL_COMMA}"))
             elif not _only_holds_anchors(name, value.node, known):
-                hint = _HOMES.get(name) or suggestion(name[:60], known)
+                hint = hint_for(name[:60], known)
                 collector.add(key.error(f"unknown key {(key.node.text or '')[:60]!r}. {hint}"))
         return {name: value for name, (_, value) in found.items() if not value.node.is_null}
 

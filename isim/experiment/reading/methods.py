@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from isim.experiment.reading.entry import Collector, Entry
+from isim.experiment.reading.collector import Collector
+from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.network import MAX_LEVEL, per_node
 from isim.experiment.reading.tree import Node
 from isim.experiment.spec import MethodSpec

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from isim.experiment.reading.collector import Collector, read_all
 from isim.experiment.reading.distributions import read_times
-from isim.experiment.reading.entry import Collector, Entry, read_all
+from isim.experiment.reading.entry import Entry
 from isim.model.distributions import Distribution, exponential
 from isim.model.errors import InputError, Mistake
 from isim.model.event import Event

@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from isim.experiment.reading.entry import EVENT_KEYS, NETWORK_KEYS, Collector, Entry, read_all
+from isim.experiment.reading.collector import Collector, read_all
+from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.keys import ALIASES, EVENT_KEYS, NETWORK_KEYS, TOP_KEYS
 from isim.experiment.reading.methods import (
     Listing,
     checked,
@@ -34,24 +36,8 @@ T = TypeVar("T")
 MAX_CELLS = 100_000
 MAX_REPLICATIONS = 1e15
 DEFAULT_SWEEP = (*range(13), float("inf"))
-KEYS = (
-    *("format", "title", "network", "event", "levels", "methods", "baseline", "sweep"),
-    *("replications", "target_re", "time_limit", "max_steps", "seed"),
-)
-ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
-# Values that replace those of the file, by key; `b` goes to every method that has one.
+# Values that replace those of the file, by key.
 Overrides = Mapping[str, Entry]
-OVERRIDABLE = (
-    "levels",
-    "methods",
-    "b",
-    "baseline",
-    "replications",
-    "seed",
-    "target_re",
-    "time_limit",
-    "max_steps",
-)
 
 
 def flag(name: str, text: str) -> Entry:
@@ -76,7 +62,7 @@ class _Reader:
             raise self.root.error(
                 "this is a saved result, not an experiment. 'isim show' prints it."
             )
-        self.file = self.root.fields(self.collector, KEYS, ALIASES)
+        self.file = self.root.fields(self.collector, TOP_KEYS, ALIASES)
         sweep = self.section("sweep", ("b", "replications"))
         self.file |= {f"sweep.{key}": entry for key, entry in sweep.items()}
         self.fields = {**self.file, **overrides}

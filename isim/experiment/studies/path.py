@@ -51,8 +51,6 @@ def run_path(experiment: Experiment, session: Session) -> Result:
 class PathMaps:
     """Over a grid of the scaled state space, as (x₂, x₁)."""
 
-    x1: Floats
-    x2: Floats
     region_letter: str
     regions: Floats
     delta: float
@@ -66,6 +64,4 @@ def path_maps(experiment: Experiment, width: float) -> PathMaps:
     x1, x2 = np.linspace(0, width, 900), np.linspace(0, 0.999, 600)
     values = pieces(costs, x1, x2[:, None], delta, options.as_printed)[0]
     letter = "A" if costs.second < costs.first else "B"
-    return PathMaps(
-        x1, x2, letter, costs.regions(x1, x2[:, None]), delta, values.argmin(axis=0) + 1
-    )
+    return PathMaps(letter, costs.regions(x1, x2[:, None]), delta, values.argmin(axis=0) + 1)

@@ -38,10 +38,8 @@ def safeguarded(
 
 
 def _mixed(problem: Problem, learned: Learned, safe: Measure, share: float) -> Learned:
-    own, other = (
-        learned.probabilities,
-        old_and_new_rates(problem, safe, learned.classes.members())[1],
-    )
+    own = learned.probabilities
+    other = old_and_new_rates(problem, safe, learned.classes.members())[1]
     return replace(
         learned,
         probabilities=(1 - share) * own / own.sum(axis=0) + share * other / other.sum(axis=0),

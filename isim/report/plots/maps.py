@@ -99,6 +99,13 @@ def draw_path(row: SubFigure, document: Document) -> None:
         axes.set(xlabel="first queue x₁ / L", ylabel="second queue x₂ / L")
 
 
+def _label_offset(first: float, second: float) -> tuple[int, int]:
+    """Away from the diagonal, near which the paper's points crowd."""
+    if first == second:
+        return (7, -2) if first > 0.45 else (-3, -9)
+    return (5, -5) if first > second else (-4, 4)
+
+
 def draw_regions(row: SubFigure, document: Document) -> None:
     (axes,), resolution = panels(row, 1), document["resolution"]
     codes = np.full((resolution or 1, resolution or 1), np.nan)
@@ -109,15 +116,7 @@ def draw_regions(row: SubFigure, document: Document) -> None:
             codes[int(second * resolution), int(first * resolution)] = code + 1
             continue
         axes.plot(first, second, "o", color=COLOURS[code], markeredgecolor="black", markersize=5)
-        offset = (
-            (7, -2)
-            if first == second and first > 0.45
-            else (-3, -9)
-            if first == second
-            else (5, -5)
-            if first > second
-            else (-4, 4)
-        )
+        offset = _label_offset(first, second)
         side = "left" if offset[0] > 0 else "right"
         axes.annotate(
             point["label"] or point["region"],
