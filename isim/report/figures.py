@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from isim.experiment.cell import Cell
+from isim.experiment.spec import Document
 
 MISSING = "–"
 
@@ -71,3 +72,9 @@ def with_errors(pairs: list[tuple[str, str]]) -> list[str]:
 
 def estimates(cells: list[Cell]) -> list[str]:
     return with_errors([(probability(cell), percent(cell.re_percent)) for cell in cells])
+
+
+def printed(cells: list[Document]) -> list[str]:
+    """What the paper has for each cell of `compare --published`."""
+    pairs = [(cell["published_probability"], cell["published_re_percent"]) for cell in cells]
+    return with_errors([(f"{value:.4e}" if value else "none", plain(re)) for value, re in pairs])

@@ -50,22 +50,10 @@ def _section(name: str, document: Document) -> list[str]:
         return [*heading, "No paper prints figures for this one.\n"]
     rows, remarks = [], []
     for cell, extra in zip(view.cells, document["cells"], strict=True):
-        printed = extra["published_probability"]
-        ours, theirs = (
-            figures.with_errors([pair])[0].strip()
-            for pair in (
-                (figures.probability(cell), figures.percent(cell.re_percent)),
-                (
-                    f"{printed:.4e}" if printed else "none",
-                    figures.plain(extra["published_re_percent"]),
-                ),
-            )
-        )
-        label = view.starred(cell.method, [cell])
-        rows.append(
-            (str(cell.level), label, ours, theirs, figures.signed(extra["errors_from_published"]))
-        )
-        if reasons := " ".join(_differences(extra) if printed else ()):
+        label, distance = view.starred(cell.method, [cell]), extra["errors_from_published"]
+        (ours,), (theirs,) = figures.estimates([cell]), figures.printed([extra])
+        rows.append((str(cell.level), label, ours, theirs, figures.signed(distance)))
+        if reasons := " ".join(_differences(extra)):
             remarks.append(f"- {escape(view.label(cell.method))}, L = {cell.level}: {reasons}\n")
     doubted = [replace(c, notes=c.notes[:1]) for c in view.cells if c.status == "unreliable"]
     return [
@@ -77,12 +65,11 @@ def _section(name: str, document: Document) -> list[str]:
 
 
 def _differences(cell: Document) -> Iterator[str]:
+    if not (cell["probability"] and cell["published_probability"]):
+        return
     if cell["re_percent"] is None:
-        ratio = cell["published_probability"] / (
-            cell["probability"] or cell["published_probability"]
-        )
-        if abs(ratio - 1) > PRINT_ROUNDING:
-            yield f"The printed exact value is {ratio - 1:+.2%} off ours."
+        if abs(gap := cell["published_probability"] / cell["probability"] - 1) > PRINT_ROUNDING:
+            yield f"The printed exact value is {gap:+.2%} off ours."
         return
     if abs(cell["errors_from_published"]) > FAR:
         yield _why_far(cell)

@@ -113,16 +113,9 @@ def _row_keys(view: View, cells: list[Cell]) -> list[Column]:
 
 def published_sheets(document: Document) -> list[Sheet]:
     view, extras = View(document), document["cells"]
-    printed = [
-        (
-            f"{value:.4e}" if (value := extra["published_probability"]) else "none",
-            figures.percent(extra["published_re_percent"]),
-        )
-        for extra in extras
-    ]
     groups = [
         Group("isim", [Column(ESTIMATE, figures.estimates(view.cells))]),
-        Group("printed", [Column(ESTIMATE, figures.with_errors(printed))]),
+        Group("printed", [Column(ESTIMATE, figures.printed(extras))]),
         Group(
             "", [Column("z", [figures.signed(extra["errors_from_published"]) for extra in extras])]
         ),
