@@ -103,6 +103,11 @@ class Entry:
     def is_list(self) -> bool:
         return self.node.items is not None or "," in (self.node.text or "")
 
+    @property
+    def count(self) -> int:
+        """How many items there are, without the cost of reading a list that is far too long."""
+        return len(self.node.items or self.items())
+
     def items(self) -> list["Entry"]:
         """A list, a text with commas, or one value alone."""
         nodes = self.node.items

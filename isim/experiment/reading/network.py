@@ -51,9 +51,9 @@ def per_node(
 def count_nodes(fields: dict[str, Entry]) -> int | None:
     if "service" not in fields:
         return None
-    if (nodes := len(fields["service"].amounts())) > MAX_NODES:
+    if (nodes := fields["service"].count) > MAX_NODES:
         raise fields["service"].error(f"{nodes} nodes are over the limit of {MAX_NODES}.")
-    return nodes
+    return len(fields["service"].amounts())
 
 
 def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Network | Tandem:

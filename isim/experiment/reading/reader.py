@@ -218,7 +218,6 @@ def _expanded(entry: Entry, least: int, read: Callable[[Entry], T]) -> tuple[T |
             raise item.error(f"the range {low}..{high} runs backwards.")
         return range(low, high + 1)
 
-    items = entry.items()
-    if len(items) > MAX_CELLS or sum(map(len, spans := read_all(span, items))) > MAX_CELLS:
+    if entry.count > MAX_CELLS or sum(map(len, spans := read_all(span, entry.items()))) > MAX_CELLS:
         raise _too_many_cells(entry)
     return tuple(dict.fromkeys(value for values in spans for value in values))
