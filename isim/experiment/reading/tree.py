@@ -16,9 +16,11 @@ from isim.model.errors import InputError
 
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
+MAX_LIST_LENGTH = 100_000
 # A routing matrix of the most nodes allowed, with room for a list of the most levels.
 MAX_WRITTEN_VALUES = 150_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_MANY = "more values than the limits of 200 nodes and 100,000 cells allow."
 _TOO_DEEP = f"lists and mappings nest deeper than the limit of {MAX_DEPTH}."
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = ("str", "int", "float", "bool", "null", "seq", "map", "merge")
@@ -72,11 +74,7 @@ class _Builder:
     def node(self, event: Any, depth: int) -> Node:
         place = self.at(event)
         if (written := self.written + 1) > MAX_WRITTEN_VALUES:
-            raise InputError.at(
-                place,
-                f"the file has over {MAX_WRITTEN_VALUES} values, more than the limits of "
-                "200 nodes and 1e5 cells allow.",
-            )
+            raise InputError.at(place, f"the file has {_TOO_MANY}")
         self.written = written
         if isinstance(event, yaml.AliasEvent):
             if (node := self.anchors.get(str(event.anchor))) is None:
@@ -126,6 +124,7 @@ def _check_depth(depth: int, place: str) -> None:
 
 def parse(text: str, place: str) -> Node:
     text = _as_yaml(text)
+    _check_list_lengths(text, place)
     try:
         return _Builder(place, yaml.parse(text, _LOADER)).document()
     except yaml.MarkedYAMLError as error:
@@ -150,6 +149,14 @@ def parse(text: str, place: str) -> Node:
         raise InputError.at(
             f"{place}:{line + 1}", "a character here is not allowed in YAML."
         ) from None
+
+
+def _check_list_lengths(text: str, place: str) -> None:
+    """By counting commas, since the parser would need a second to get through such a list."""
+    for numbers in re.finditer(r"\[[-+.,\w\s]+", text):
+        if numbers[0].rstrip(", \n").count(",") >= MAX_LIST_LENGTH:
+            line = text.count("\n", 0, numbers.start()) + 1
+            raise InputError.at(f"{place}:{line}", f"this list has {_TOO_MANY}")
 
 
 def _as_yaml(text: str) -> str:

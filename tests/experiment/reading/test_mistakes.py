@@ -105,6 +105,8 @@ def doubling_aliases(rounds):
         (lambda: CLEAN.replace("[25]", "[" * 5000 + "]" * 5000), "deeper than the limit of 32"),
         (lambda: doubling_aliases(25), "expand past the limit of 1e6 values"),
         (lambda: CLEAN.replace("[0.5, 0.4]", str([1] * 201)), "over the limit of 200"),
+        (lambda: CLEAN.replace("[25]", str([1] * 100_001)), "this list has more values"),
+        (lambda: "- 1\n" * 150_000, "the file has more values"),
         (lambda: CLEAN.replace("[25]", "1000001"), "limit of 1,000,000"),
         (lambda: CLEAN.replace("[25]", "1e999999"), "limit of 1,000,000"),
         (lambda: CLEAN.replace("[25]", "1..1000000"), "limit of 100,000 cells"),
