@@ -10,7 +10,7 @@ def main() -> None:
     # of a solve depend on --jobs.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
-    # Imports leave no garbage, and looking for it is a fifth of the start-up. A run turns it on.
+    # Imports leave no garbage, and looking for it slows the start. A run turns it on.
     gc.disable()
     try:
         from isim.cli.app import app

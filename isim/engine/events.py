@@ -38,12 +38,14 @@ class _Lanes:
 
     @classmethod
     def at_first_arrival(cls, nodes: int, count: int) -> "_Lanes":
-        return cls(
-            np.zeros((nodes, count), dtype=np.int32),
-            np.full((nodes + 1, count), np.inf),
-            np.zeros(count),
-            np.zeros(count, dtype=np.int16),
+        lanes = cls(
+            np.empty((nodes, count), dtype=np.int32),
+            np.empty((nodes + 1, count)),
+            np.empty(count),
+            np.empty(count, dtype=np.int16),
         )
+        lanes.restart(np.arange(count))
+        return lanes
 
     def restart(self, lanes: Ints) -> None:
         self.queues[:, lanes], self.clocks[:, lanes] = 0, np.inf
@@ -66,7 +68,6 @@ class EventSampler:
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         started = min(paths, LANES)
         lanes = _Lanes.at_first_arrival(len(self.sources) - 1, started)
-        lanes.restart(np.arange(started))
         scores, steps = [], 0
         while len(lanes.rang):
             self._schedule(lanes, rng)

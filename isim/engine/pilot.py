@@ -65,6 +65,5 @@ def _watch(
         runner.run(starts, rng, limits, observe)
     # Half the counter is added so that a borrow by a negative displacement can be rounded off.
     counter = runner.packing.steps
-    jumps = runner.rows[np.concatenate(drawn), counter.word] + counter.unit // 2
-    steps = (jumps >> counter.shift) & ((1 << counter.bits) - 1)
+    steps = counter.read(runner.rows[np.concatenate(drawn)].T + counter.unit // 2)
     return np.hstack(visited), steps.astype(float), len(drawn) <= rounds

@@ -44,10 +44,8 @@ def check_cycles_end(problem: Problem, limits: Limits) -> None:
     """Steady state is sampled in whole cycles. Their mean length is known beforehand."""
     if not problem.event.steady_state:
         return
-    log_steps, margin = (
-        log_cycle_steps(problem.network),
-        1000 if problem.network.has_capacities else 1,
-    )
+    log_steps = log_cycle_steps(problem.network)
+    margin = 1000 if problem.network.has_capacities else 1
     if log_steps > math.log(margin * limits.max_steps):
         raise LimitError(
             f"The network takes about 1e{log_steps / math.log(10):.0f} steps to empty, past "

@@ -6,7 +6,7 @@ from typing import Literal
 
 from isim.engine.samplers import Sampler, Setup, markov_sampler
 from isim.exact.true_error import TrueError, true_error
-from isim.methods.needs import Need
+from isim.methods.needs import Need, first_unmet
 from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.problem import Problem
@@ -75,7 +75,7 @@ class Method:
 
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot serve the problem, as the end of a sentence that starts with its name."""
-        return next(filter(None, (need(problem) for need in self.needs)), None)
+        return first_unmet(self.needs, problem)
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         """An option that cannot be used on the problem, and why."""

@@ -1,11 +1,15 @@
 """Conditions that methods put on a problem. Each gives the reason when it is not met."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from isim.model.problem import Problem
 from isim.model.tandem import Tandem
 
 Need = Callable[[Problem], str | None]
+
+
+def first_unmet(conditions: Iterable[Need], problem: Problem) -> str | None:
+    return next(filter(None, (need(problem) for need in conditions)), None)
 
 
 def exponential_times(problem: Problem) -> str | None:

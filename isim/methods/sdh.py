@@ -52,7 +52,7 @@ class Blend(Measure):
 def can_interchange(problem: Problem) -> bool:
     """The order of a tandem's nodes does not matter to population overflow from empty."""
     conditions = (needs.exponential_times, needs.tandem, needs.plain_nodes, needs.population)
-    return not any(need(problem) for need in (*conditions, needs.busy_cycle))
+    return not needs.first_unmet((*conditions, needs.busy_cycle), problem)
 
 
 class Heuristic(RangedEstimator):

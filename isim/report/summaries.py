@@ -3,6 +3,7 @@
 from isim.experiment.spec import Document
 from isim.report import figures
 from isim.report.sheet import Column, Sheet, ungrouped
+from isim.report.tables import ESTIMATE
 from isim.report.view import View
 
 REGION_SIGNS = {"BRE": "..", "ERE": "++", "IRE": "##"}
@@ -23,7 +24,7 @@ def learn_sheets(document: Document) -> list[Sheet]:
     groups = ungrouped(
         Column("L", [str(step["level"]) for step in steps]),
         Column("paths", [f"{step['replications']:,}" for step in steps]),
-        Column("γ̃(L) ± RE%", figures.with_errors(estimates)),
+        Column(ESTIMATE, figures.with_errors(estimates)),
     )
     title = f"{View(document).title}: SDA learning with b = {figures.b_text(document['b'])}"
     note = "Early iterations can be far off. 'isim run' estimates afresh from the last measure."
@@ -94,9 +95,9 @@ def check_sheets(document: Document) -> list[Sheet]:
         f"The file is valid. The bottleneck is node {document['bottleneck']}.",
         f"Methods that apply: {', '.join(document['methods'])}.",
     ]
-    if set(view.experiment["network"].get("capacity", ())) - {"inf"}:
-        notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
     network = view.experiment["network"]
+    if set(network.get("capacity", ())) - {"inf"}:
+        notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
     for node, servers, room in zip(
         nodes, network.get("servers", ()), network.get("capacity", ()), strict=False
     ):

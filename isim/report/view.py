@@ -17,7 +17,6 @@ MOST_PLACES_IN_A_NOTE = 8
 
 class View:
     def __init__(self, document: Document) -> None:
-        self.document = document
         self.experiment: Document = document["experiment"]
         self.cells = [Cell.from_document(cell) for cell in document.get("cells", ())]
 

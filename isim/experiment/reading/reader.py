@@ -49,8 +49,8 @@ def read_source(source: Source, overrides: Overrides | None = None) -> Experimen
     return replace(experiment, name=source.name)
 
 
-def read_data(data: Any, place: str, overrides: Overrides | None = None) -> Experiment:
-    return _Reader(from_data(data, place), overrides or {}).read()
+def read_data(data: Any, place: str) -> Experiment:
+    return _Reader(from_data(data, place), {}).read()
 
 
 class _Reader:

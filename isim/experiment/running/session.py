@@ -1,7 +1,7 @@
 """Runs cells to their end, wave by wave, with progress, checkpoints and a forecast."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,24 +92,14 @@ class Session:
     def _run_all(self, runs: list[CellRun], checkpoint: Checkpoint) -> None:
         left = [run for run in runs if not run.is_done]
         total, finished = sum(run.weight for run in left), 0.0
-        # A long solve would hold up the waves of sampling, and leave nothing to show on Ctrl-C.
-        for is_long in (False, True):
-            waiting = deque(run for run in left if run.job.is_long_solve == is_long)
-            # A cell that runs against the clock has all the workers to itself.
-            at_once = 1 if any(run.job.time_limit for run in waiting) else CELLS_AT_ONCE
-            active: list[CellRun] = []
-            while waiting or active:
-                active += [
-                    waiting.popleft() for _ in range(min(at_once - len(active), len(waiting)))
-                ]
-                with closing(self._wave(active)) as wave:
-                    for busy in wave:
-                        checkpoint.save_if_due()
-                        self._warn_of_long_cells(active)
-                        done = finished + sum(run.weight * run.share_done for run in active)
-                        self.on_progress(done / total, busy)
-                finished += sum(run.weight for run in active if run.is_done)
-                active = [run for run in active if not run.is_done]
+        for active in _turns(left):
+            with closing(self._wave(active)) as wave:
+                for busy in wave:
+                    checkpoint.save_if_due()
+                    self._warn_of_long_cells(active)
+                    done = finished + sum(run.weight * run.share_done for run in active)
+                    self.on_progress(done / total, busy)
+            finished += sum(run.weight for run in active if run.is_done)
 
     def _wave(self, active: list[CellRun]) -> Generator[str, None, None]:
         """Run the next tasks of each cell. Before each result, yield what is waited for."""
@@ -134,6 +124,20 @@ class Session:
                         f"{run.job.key} is forecast to take about {_duration(seconds)}. "
                         "--target-re, --time-limit or a smaller -n would shorten it."
                     )
+
+
+def _turns(runs: list[CellRun]) -> Iterator[list[CellRun]]:
+    """The cells of each wave, until all are done."""
+    # A long solve would hold up the waves of sampling, and leave nothing to show on Ctrl-C.
+    for is_long in (False, True):
+        waiting = deque(run for run in runs if run.job.is_long_solve == is_long)
+        # A cell that runs against the clock has all the workers to itself.
+        at_once = 1 if any(run.job.time_limit for run in waiting) else CELLS_AT_ONCE
+        active: list[CellRun] = []
+        while waiting or active:
+            active += [waiting.popleft() for _ in range(min(at_once - len(active), len(waiting)))]
+            yield active
+            active = [run for run in active if not run.is_done]
 
 
 def _urgency(task: Task) -> tuple[bool, float]:

@@ -22,7 +22,7 @@ PICTURED_DELTA = 0.15
 def check_has_path(experiment: Experiment) -> Experiment:
     problem = experiment.problem(experiment.levels[0])
     conditions = (needs.exponential_times, needs.two_node_tandem, needs.plain_nodes)
-    reason = next(filter(None, (need(problem) for need in conditions)), None)
+    reason = needs.first_unmet(conditions, problem)
     if not reason and experiment.event.node is not None:
         reason = Subsolution().refusal(problem)
     if reason:

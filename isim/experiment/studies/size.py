@@ -53,11 +53,12 @@ def run_size(experiment: Experiment, session: Session, probability: Decimal) -> 
     level = smallest_level(log10_at, target, _first_level(experiment, target))
     sides = [cells[each] for each in (level - 1, level) if each in cells]
     notes = [note for cell in sides if (note := _doubt(cell, target, level))]
-    extras = {"log10_target": target, "level": level, "certain": not notes, "notes": notes}
+    certain = not notes
     if cells[level].probability == 0:
         notes.append(
             "That is merely more than there is room for. To size a buffer, remove its capacity."
         )
+    extras = {"log10_target": target, "level": level, "certain": certain, "notes": notes}
     sized = replace(experiment, levels=tuple(cell.level for cell in sides))
     return replace(session.result(sized, "size", sides), extras=extras)
 

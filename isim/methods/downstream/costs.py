@@ -108,9 +108,9 @@ class Costs:
         east, north = arrival - first, first - second
         if detour:
             corners = [(x1 - x2 * east / north, 0.0), (self.turning_point, 0.0), (0.0, 1.0)]
-        elif self.regions(np.array(x1), np.array(x2)) == 3:
+        elif (region := self.regions(np.array(x1), np.array(x2))) == 3:
             corners = [(max(x1 + (1 - x2) * east / north, 0.0), 1.0)]
-        elif self.regions(np.array(x1), np.array(x2)) == 1:
+        elif region == 1:
             corners = [(0.0, min(x2 - x1 * north / east, 1.0)), (0.0, 1.0)]
         else:
             corners = [(0.0, 1.0)]

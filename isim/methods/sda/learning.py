@@ -11,6 +11,7 @@ from isim.engine.samplers import Setup
 from isim.engine.tally import Tally
 from isim.engine.walks import OverflowWalk
 from isim.engine.zones import fits_in_tables
+from isim.exact.system import normalised
 from isim.methods.base import Options
 from isim.methods.sda.classes import Classes, Learned
 from isim.methods.sda.update import class_sums, local_average, spline_smoothed
@@ -56,7 +57,7 @@ def first_measure(problem: Problem, options: Options) -> Learned:
         )
     classes = Classes.of(problem, options)
     rates = old_and_new_rates(problem, _first_twist(problem), classes.members())[1]
-    return Learned(classes, rates / rates.sum(axis=0))
+    return Learned(classes, normalised(rates))
 
 
 def _first_twist(problem: Problem) -> Measure:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from isim.engine.counts import MoveCounts
+from isim.exact.system import normalised
 from isim.methods.sda.classes import Classes, Learned
 from isim.model.arrays import Flags, Floats
 
@@ -45,7 +46,7 @@ def spline_smoothed(measure: Learned) -> Learned:
     on = measure.probabilities > 0
     logs = np.log(np.where(on, measure.probabilities, 1))
     smooth = np.exp(_along_queues(measure.classes, logs, _spline_fit)) * on
-    return Learned(measure.classes, smooth / smooth.sum(axis=0))
+    return Learned(measure.classes, normalised(smooth))
 
 
 def _radii(layers: int) -> list[int]:
