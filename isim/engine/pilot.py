@@ -37,16 +37,19 @@ def tuned_runner(walk: Walk, starts: Starts, paths: int, rng: Generator, limits:
     if paths < 8 * PILOT_PATHS:
         return runner
     tuned_for = min(paths, MOST_PATHS_TUNED_FOR)
-    visited, steps, finished = _watch(runner, starts(rng, PILOT_PATHS), PILOT_ROUNDS, rng, limits)
-    watched = min(int(PILOT_PATHS * PILOT_STEPS / (len(steps) + 1)), paths // 64)
+
+    def forecast(runner: JumpRunner, watched: int, rounds: int) -> tuple[Ints, Floats, bool]:
+        visited, steps, finished = _watch(runner, starts(rng, watched), rounds, rng, limits)
+        return visited, steps * tuned_for / watched, finished
+
+    visited, steps, finished = forecast(runner, PILOT_PATHS, PILOT_ROUNDS)
+    affordable = min(int(PILOT_PATHS * PILOT_STEPS / (len(steps) + 1)), paths // 64)
     if not finished:
         # Long paths outlast the first pilot; the jumps that it gives carry a second one further.
-        runner = build_jump_runner(zones, visited, steps * tuned_for / PILOT_PATHS)
-    if not finished or watched > 2 * PILOT_PATHS:
-        watched = max(watched, PILOT_PATHS)
-        visited, steps, _ = _watch(runner, starts(rng, watched), 8 * PILOT_ROUNDS, rng, limits)
-        return build_jump_runner(zones, visited, steps * tuned_for / watched)
-    return build_jump_runner(zones, visited, steps * tuned_for / PILOT_PATHS)
+        runner = build_jump_runner(zones, visited, steps)
+    if not finished or affordable > 2 * PILOT_PATHS:
+        visited, steps, _ = forecast(runner, max(affordable, PILOT_PATHS), 8 * PILOT_ROUNDS)
+    return build_jump_runner(zones, visited, steps)
 
 
 def _watch(

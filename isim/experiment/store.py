@@ -42,7 +42,7 @@ def read_documents(name: str) -> list[Document]:
 
     try:
         data = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-        loaded = json.loads(decode(data, name), parse_constant=refuse)
+        loaded = json.loads(decode(data, name)[0], parse_constant=refuse)
     except OSError as error:
         raise InputError.at(name, unreadable(error)) from None
     except (json.JSONDecodeError, RecursionError) as error:

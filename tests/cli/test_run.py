@@ -10,7 +10,7 @@ import pytest
 import isim as api
 from isim.methods.pw import ParekhWalrand
 from tests.support.cells import digits
-from tests.support.commands import finish, isim, isim_json, start, strict_json, write_experiment
+from tests.support.commands import finish, isim, isim_json, start, write_experiment
 from tests.support.networks import FEEDBACK, ROOT
 
 SMALL = "run table3 -m numerical,pw,sdh --levels 9,12 -n 4000"
@@ -154,7 +154,7 @@ def test_list_names_every_bundled_file():
 
 def test_init_writes_a_file_that_runs_and_never_replaces_one():
     isim("init")
-    cells = strict_json(isim("run experiment.yaml --levels 9 --format json").stdout)["cells"]
+    cells = isim_json("run experiment.yaml --levels 9")["cells"]
     assert [cell["status"] for cell in cells] == ["ok", "ok"]
     Path("experiment.yaml").write_text("mine")
     assert "already exists" in isim("init", exits=2).stderr

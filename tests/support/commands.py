@@ -43,6 +43,5 @@ def finish(process, exits=0):
     return output, errors
 
 
-def write_experiment(name="net.yaml", **keys):
-    Path(name).write_text(yaml.safe_dump(keys, sort_keys=False), encoding="utf-8")
-    return name
+def write_experiment(**keys):
+    Path("net.yaml").write_text(yaml.safe_dump(keys, sort_keys=False), encoding="utf-8")

@@ -4,6 +4,7 @@ import codecs
 import re
 import sys
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import BinaryIO
 
@@ -70,26 +71,22 @@ def _nearest(path: Path) -> str:
         return "A flag takes its list with commas, as in --levels 25,50."
     neighbours = [str(each) for each in sorted(path.parent.glob("*.y*ml"))[:1000]]
     for name, known in ((str(path), neighbours), (path.stem, bundled_names())):
-        if (hint := suggestion(name, known)).startswith("Did"):
-            return hint
+        if nearest := get_close_matches(name, known, n=1):
+            return suggestion(name, nearest)
     return "'isim list' names the bundled ones."
 
 
 def _read_source(file: BinaryIO, place: str, name: str) -> Source:
     if len(data := file.read(MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError.at(place, "the file is over the limit of 1 MB.")
-    text = decode(data, place)
+    text, encoding = decode(data, place)
     # Other legacy code pages decode as this one too, and would garble a title.
-    is_guess = b"\0" not in data and data.decode(errors="ignore").encode() != data
-    return Source(
-        place,
-        name,
-        text,
-        f"{place} is not UTF-8, so it is read as Windows-1252." if is_guess else None,
-    )
+    notice = f"{place} is not UTF-8, so it is read as Windows-1252."
+    return Source(place, name, text, notice if encoding == "cp1252" else None)
 
 
-def decode(data: bytes, place: str) -> str:
+def decode(data: bytes, place: str) -> tuple[str, str]:
+    """The text, and the encoding that it was read in."""
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
     # Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
     for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
@@ -101,7 +98,7 @@ def decode(data: bytes, place: str) -> str:
         except UnicodeDecodeError:
             continue
         if not re.search("[\x00-\x08\x0e-\x1f]", text):
-            return re.sub("\r\n?", "\n", text)
+            return re.sub("\r\n?", "\n", text), encoding
     raise InputError.at(
         f"{place}:1", "this is a binary file, not text in UTF-8, UTF-16 or Windows-1252."
     )

@@ -60,12 +60,13 @@ class Tabulated(Measure):
         return self.table[:, first, second]
 
 
-def subsolution_measure(problem: Problem, options: Options, limits: Limits) -> Measure:
+def subsolution_measure(
+    problem: Problem, costs: Costs, options: Options, limits: Limits
+) -> Measure:
     network, level = problem.network, problem.level
     assert network.line and options.epsilon and options.delta is not None
     longest = int(problem.starts[0][network.line[0]].max()) + 2 * level
     limits.check_memory(BYTES_PER_STATE * longest * level, "The table of rates")
-    costs = Costs.of(network)
     x1, x2 = np.arange(longest + 1)[:, None] / level, np.arange(level) / level
     values, straight, floor = pieces(costs, x1, x2, options.delta, options.as_printed)
     shares = np.exp((values.min(axis=0) - values) / options.epsilon)
@@ -103,13 +104,13 @@ class Subsolution(Estimator):
         if options.epsilon is not None and options.delta is not None:
             return Choice(self, options)
         level, small = problem.level, _smaller(problem)
-        space = next(growing_spaces(small))
+        space, costs = next(growing_spaces(small)), Costs.of(problem.network)
 
         def at_level(pair: tuple[float, float], level: int) -> Options:
             return replace(options, epsilon=pair[0] / level, delta=pair[1] / level)
 
         def variance(pair: tuple[float, float]) -> float:
-            measure = subsolution_measure(small, at_level(pair, small.level), setup.limits)
+            measure = subsolution_measure(small, costs, at_level(pair, small.level), setup.limits)
             return relative_variance(small, space, measure, setup.limits)
 
         pairs = product(
@@ -122,4 +123,5 @@ class Subsolution(Estimator):
         )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        return MarkovDesign(problem, subsolution_measure(problem, options, setup.limits))
+        costs = Costs.of(problem.network)
+        return MarkovDesign(problem, subsolution_measure(problem, costs, options, setup.limits))

@@ -29,7 +29,7 @@ def read_back(experiment):
 
 def outcome(data):
     try:
-        experiment = read_source(Source("f", "f", decode(data, "f")))
+        experiment = read_source(Source("f", "f", decode(data, "f")[0]))
     except isim.InputError as error:
         assert error.mistakes
         assert all(m.place.startswith("f:") and m.cause for m in error.mistakes), data
