@@ -29,8 +29,12 @@ def main():
     report("RTV of SDH / of auto, Tables 1-8 at L = 100", geometric_mean(gains), detail, least=10)
 
     trials = Parallel(-1)(delayed(trial)(seed) for seed in range(NETWORKS))
+    # A network with no exact value counts against both goals.
+    solved = [cells for cells in trials if cells[0].status == "ok"]
+    unsolved = NETWORKS - len(solved)
+    print(f"  {unsolved} of {NETWORKS} networks have no exact value, and count as misses")
     held = sum(
-        auto.interval[0] <= exact.probability <= auto.interval[1] for exact, auto, _ in trials
+        auto.interval[0] <= exact.probability <= auto.interval[1] for exact, auto, _ in solved
     )
     doubted = sum(auto.status != "ok" for _, auto, _ in trials)
     detail = f"{held} of {NETWORKS} random networks at L = {LEVEL}; {doubted} cells are not ok"
@@ -41,13 +45,15 @@ def main():
     statuses = [pw.status for _, _, pw in trials]
     off = [
         pw.status
-        for exact, _, pw in trials
+        for exact, _, pw in solved
         if pw.re_percent and abs(pw.errors_from(exact.log10_probability)) > 4
     ]
-    detail = f"{len(off)} are that far off; {statuses.count('ok')} are ok"
+    detail = (
+        f"{len(off)} are that far off, {off.count('ok')} of them ok; {statuses.count('ok')} are ok"
+    )
     report(
         "% of PW's cells both ok and 4 standard errors off",
-        100 * off.count("ok") / NETWORKS,
+        100 * (off.count("ok") + unsolved) / NETWORKS,
         detail,
         most=2,
     )
