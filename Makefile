@@ -23,7 +23,7 @@ smoke: $(VENV)/.core ## Run every bundled experiment small, against its exact va
 	$(BIN)/python -m tests.smoke
 
 tables: $(VENV)/.plot ## Compute results/papers/ afresh at full size (a few minutes)
-	$(BIN)/python -m isim.cli.papers results/papers
+	$(BIN)/python -m tests.papers results/papers
 
 bench: $(VENV)/.bench ## Time isim beside a C loop, Storm and SimPy; ONLY=engine picks one
 	$(BIN)/python -m tests.benchmarks $(ONLY)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs
 from isim.methods.base import B, Choice, Design, Estimator, Options

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Literal
 
-from isim.engine.samplers import Sampler, Setup, markov_sampler
+from isim.engine.markov.samplers import markov_sampler
+from isim.engine.sampler import Sampler, Setup
 from isim.exact.true_error import TrueError, true_error
 from isim.methods.needs import Need, first_unmet
 from isim.model.limits import Limits

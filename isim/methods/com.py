@@ -2,7 +2,7 @@
 
 import math
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, Options
 from isim.methods.nesting import NEVER_PUSHES, Nesting

@@ -1,6 +1,6 @@
 """Plain Monte Carlo: no change of measure."""
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, Estimator, MarkovDesign, Options
 from isim.methods.tilting import TiltedDesign

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, MarkovDesign, Options
 from isim.methods.needs import Need

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from isim.engine.diagnostics import FEWEST_HITS, sample_doubt
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
 from isim.exact.true_error import mean_steps
 from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options

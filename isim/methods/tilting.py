@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from isim.engine.events import EventSampler
-from isim.engine.samplers import Sampler, Setup
+from isim.engine.events.tandem import EventSampler
+from isim.engine.sampler import Sampler, Setup
 from isim.methods.base import Design
 from isim.methods.nesting import Nesting
 from isim.model.arrays import Floats, Ints

@@ -6,10 +6,10 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 from isim.engine import jumps
-from isim.engine.pilot import tuned_runner
-from isim.engine.stepwise import StepRunner
-from isim.engine.walks import DrainWalk, OverflowWalk
-from isim.engine.zones import ZoneSteps
+from isim.engine.markov.cycles import DrainWalk, OverflowWalk
+from isim.engine.markov.pilot import tuned_runner
+from isim.engine.markov.stepwise import StepRunner
+from isim.engine.markov.zones import ZoneSteps
 from isim.exact.space import StateSpace
 from isim.methods.base import Options
 from isim.methods.pw import pw_measure

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import isim
-from isim.engine import walks
+from isim.engine.markov import cycles
 from isim.methods.table import METHODS, serving
 from tests.support import networks, oracles
 from tests.support.cells import assert_agrees, experiment_of, problem_of, run_cell
@@ -96,8 +96,8 @@ def test_95_percent_intervals_cover_about_95_percent_of_the_time(method, event):
 
 
 def test_the_same_checks_reject_a_wrong_weight(monkeypatch):
-    right = walks.log_ratios
-    monkeypatch.setattr(walks, "log_ratios", lambda *arguments: right(*arguments) + 0.004)
+    right = cycles.log_ratios
+    monkeypatch.setattr(cycles, "log_ratios", lambda *arguments: right(*arguments) + 0.004)
     assert coverage("sdh", seeds=40) < 0.904
     cell = run_cell(networks.TANDEM, LEVEL, "sdh", options={"b": 3}, replications=50_000)
     with pytest.raises(AssertionError, match="< 4"):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import isim
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.exact import forward, probability
 from isim.methods.base import Options
 from isim.methods.sda.learning import learn

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.experiment.spec import Experiment, MethodSpec, plain_b
 from isim.methods.base import Method, Options, Solver
 from isim.methods.table import METHODS

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from isim.engine.samplers import Sampler, check_cycles_end
+from isim.engine.markov.samplers import check_cycles_end
+from isim.engine.sampler import Sampler
 from isim.engine.tally import Tally
 from isim.exact.true_error import TrueError
 from isim.experiment.running.chunks import Chunks

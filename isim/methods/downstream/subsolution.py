@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.exact.forward import growing_spaces
 from isim.exact.true_error import relative_variance
 from isim.methods import needs

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.samplers import Sampler, Setup
+from isim.engine.sampler import Sampler, Setup
 from isim.exact.band import time_scale_spread
 from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs

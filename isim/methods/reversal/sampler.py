@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.pilot import tuned_runner
-from isim.engine.samplers import Setup
-from isim.engine.stepwise import StepRunner
+from isim.engine.markov.pilot import tuned_runner
+from isim.engine.markov.stepwise import StepRunner
+from isim.engine.markov.walk import Runner
+from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
-from isim.engine.walk import Runner
 from isim.methods.reversal.brink import Brink
 from isim.methods.reversal.walk import ReversedWalk
 from isim.model.arrays import Ints

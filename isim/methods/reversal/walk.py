@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from isim.engine.walk import Axis, Choices, Walk
-from isim.engine.walks import log_ratios, queue_axis
+from isim.engine.markov.cycles import log_ratios, queue_axis
+from isim.engine.markov.walk import Axis, Choices, Walk
 from isim.model.arrays import Flags, Ints
 from isim.model.problem import Problem
 

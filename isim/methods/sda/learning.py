@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.counts import count_moves
-from isim.engine.samplers import Setup
+from isim.engine.markov.counts import count_moves
+from isim.engine.markov.cycles import OverflowWalk
+from isim.engine.markov.zones import fits_in_tables
+from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
-from isim.engine.walks import OverflowWalk
-from isim.engine.zones import fits_in_tables
 from isim.exact.system import normalised
 from isim.methods.base import Options
 from isim.methods.sda.classes import Classes, Learned

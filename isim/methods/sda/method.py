@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from isim.engine.samplers import Setup
+from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Choice, Design, MarkovDesign, Options
 from isim.methods.sda.classes import Classes

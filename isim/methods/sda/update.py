@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from isim.engine.counts import MoveCounts
+from isim.engine.markov.counts import MoveCounts
 from isim.exact.system import normalised
 from isim.methods.sda.classes import Classes, Learned
 from isim.model.arrays import Flags, Floats

@@ -1,4 +1,4 @@
-from isim.report.paper_index import paper_index
+from tests.papers.index import paper_index
 from tests.support.commands import isim_json
 
 

@@ -16,8 +16,8 @@ from isim.experiment.studies.regions import RESOLUTION, run_regions
 from isim.experiment.studies.sweep import for_sweep, run_sweep
 from isim.experiment.studies.table import run_table
 from isim.report.formats import EXPORTS
-from isim.report.paper_index import paper_index
 from isim.report.plots.figure import draw
+from tests.papers.index import paper_index
 
 # Room for the exact value of cross-entropy at L = 200.
 MAX_MEMORY = 5e9

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.walk import Ends, Walk
+from isim.engine.markov.walk import Ends, Walk
 from isim.model.arrays import Flags, Ints
 from isim.model.distributions import choose
 from isim.model.limits import Limits

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.packing import Grid, Packing
-from isim.engine.walk import Walk
+from isim.engine.markov.packing import Grid, Packing
+from isim.engine.markov.walk import Walk
 from isim.model.arrays import Floats, Ints
 
 MAX_ENTRIES = 1_500_000

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.alias import AliasTables
-from isim.engine.packing import Grid
-from isim.engine.walk import Ends
-from isim.engine.zones import Outcomes, ZoneSteps
+from isim.engine.markov.alias import AliasTables
+from isim.engine.markov.packing import Grid
+from isim.engine.markov.walk import Ends
+from isim.engine.markov.zones import Outcomes, ZoneSteps
 from isim.model.arrays import Ints
 from isim.model.limits import Limits
 

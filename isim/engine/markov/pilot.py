@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.jumps import build_jump_runner
-from isim.engine.lanes import JumpRunner
-from isim.engine.stepwise import StepRunner
-from isim.engine.walk import Runner, Walk
-from isim.engine.zones import ZoneSteps, fits_in_tables
+from isim.engine.markov.jumps import build_jump_runner
+from isim.engine.markov.lanes import JumpRunner
+from isim.engine.markov.stepwise import StepRunner
+from isim.engine.markov.walk import Runner, Walk
+from isim.engine.markov.zones import ZoneSteps, fits_in_tables
 from isim.model.arrays import Floats, Ints
 from isim.model.limits import Limits
 

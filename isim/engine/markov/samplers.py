@@ -1,38 +1,21 @@
-"""Samplers turn a number of replications into a tally."""
+"""The samplers of a Jackson network under a change of measure."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.pilot import tuned_runner
+from isim.engine.markov.cycles import DrainWalk, OverflowWalk
+from isim.engine.markov.pilot import tuned_runner
+from isim.engine.sampler import Sampler, Setup
 from isim.engine.tally import Tally
-from isim.engine.walks import DrainWalk, OverflowWalk
 from isim.exact.product_form import log_cycle_steps
 from isim.model.arrays import Ints
 from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.problem import Problem
-
-
-class Sampler(Protocol):
-    # Rough seconds per step. A constant, because chunks are sized by it and digits follow chunks.
-    step_cost: float
-
-    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally: ...
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What building a sampler may draw on."""
-
-    # About how many paths the sampler will be asked for in all.
-    paths: int
-    rng: Generator
-    limits: Limits
 
 
 def markov_sampler(problem: Problem, measure: Measure, setup: Setup) -> Sampler:

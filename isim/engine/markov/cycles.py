@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.walk import Axis, Choices, Walk
+from isim.engine.markov.walk import Axis, Choices, Walk
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.measure import Measure, old_and_new_rates
 from isim.model.network import Network

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.lanes import JumpRunner
+from isim.engine.markov.cycles import OverflowWalk
+from isim.engine.markov.lanes import JumpRunner
+from isim.engine.markov.zones import ZoneSteps
 from isim.engine.tally import Tally
-from isim.engine.walks import OverflowWalk
-from isim.engine.zones import ZoneSteps
 from isim.model.arrays import Floats, Ints
 from isim.model.limits import Limits
 

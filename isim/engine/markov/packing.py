@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.walk import Axis
+from isim.engine.markov.walk import Axis
 from isim.model.arrays import Flags, Ints
 
 WORD_BITS = 63

@@ -1,0 +1,26 @@
+"""A sampler turns a number of replications into a tally."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.random import Generator
+
+from isim.engine.tally import Tally
+from isim.model.limits import Limits
+
+
+class Sampler(Protocol):
+    # Rough seconds per step. A constant, because chunks are sized by it and digits follow chunks.
+    step_cost: float
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What building a sampler may draw on."""
+
+    # About how many paths the sampler will be asked for in all.
+    paths: int
+    rng: Generator
+    limits: Limits

@@ -1,0 +1,1 @@
+"""Writes results/papers/: `make tables`."""
