@@ -11,7 +11,7 @@ from isim.experiment.reading.reader import flag, read_source
 from isim.experiment.reading.text import find_source
 from isim.experiment.spec import Experiment
 from isim.model.errors import InputError
-from isim.model.network import Network
+from isim.model.jackson import Jackson
 
 UNITS = {
     "": 1,
@@ -74,7 +74,7 @@ def tandem_rates(text: str) -> tuple[float, float, float]:
         raise entry.error(f"expected three rates, such as 0.1,0.5,0.4, not {len(items)}.")
     arrival, first, second = read_all(lambda each: each.amount("a rate"), items)
     try:
-        Network.tandem(arrival, (first, second))
+        Jackson.tandem(arrival, (first, second))
     except InputError as error:
         raise entry.error(error.mistakes[0].cause.partition(". ")[0] + ".") from None
     return arrival, first, second

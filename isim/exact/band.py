@@ -14,20 +14,20 @@ from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
 from isim.exact.system import build_system, normalised
 from isim.model.arrays import Floats, Ints
+from isim.model.jackson import Jackson
 from isim.model.limits import Limits
-from isim.model.network import Network
 
 TOLERANCE = 2e-7
 SMALLEST_RESIDUAL = 1e-14
 
 
-def time_scale_spread(network: Network) -> float:
+def time_scale_spread(network: Jackson) -> float:
     """How many arrivals one customer's work at the slowest node lasts: each is a new try."""
     work = network.visits.diagonal() / network.service
     return max(1.0, sum(network.arrival) * float(work[network.fed].max()))
 
 
-def lowest_level(network: Network, level: int) -> int:
+def lowest_level(network: Jackson, level: int) -> int:
     """Below this level the chance of climbing back is under the tolerance."""
     weights = log_level_weights(network, level - 1)
     climb = weights[-1] - np.minimum(weights, 0) + math.log(time_scale_spread(network))
@@ -36,7 +36,7 @@ def lowest_level(network: Network, level: int) -> int:
     return int(np.flatnonzero(climb[:-1] < allowed).max(initial=0)) + 1
 
 
-def solve_on_band(network: Network, level: int, limits: Limits) -> float:
+def solve_on_band(network: Jackson, level: int, limits: Limits) -> float:
     """log γ(L)."""
     moves = network.reversed().moves
     tops = tuple((level - 1) * int(fed) for fed in network.fed)
@@ -73,7 +73,7 @@ def solve_on_band(network: Network, level: int, limits: Limits) -> float:
     return float(np.logaddexp.reduce(log_weights + log_escape))
 
 
-def _residual_allowed(network: Network, space: StateSpace, log_brink: float) -> float:
+def _residual_allowed(network: Jackson, space: StateSpace, log_brink: float) -> float:
     """A residual grows with the length of the paths, and counts against the chance of escape."""
     log_growth = -3 * math.log1p(-network.loads.max())
     if space.low == 1:

@@ -18,22 +18,22 @@ from isim.model.problem import Problem
 
 def is_bounded(problem: Problem) -> bool:
     """Whether finitely many states hold every path, so that no queue needs a cut."""
-    bounded = np.isfinite(problem.network.capacity) | ~problem.network.fed
-    return bool((bounded | (problem.counted > 0) & (not problem.event.steady_state)).all())
+    bounded = np.isfinite(problem.jackson.capacity) | ~problem.jackson.fed
+    return bool((bounded | (problem.counted > 0) & (not problem.question.is_long_run)).all())
 
 
 def growing_spaces(problem: Problem) -> Iterator[StateSpace]:
     """One space if the problem is bounded, else ever larger cuts of its unlimited queues."""
-    network, level = problem.network, problem.level
+    network, level = problem.jackson, problem.level
     starts = problem.starts[0].max(axis=1)
     backlog = int(problem.starts[0].sum(axis=0).max())
     room = np.where(network.fed, network.capacity, starts @ network.reaches)
     room = np.minimum(room, network.capacity)
-    if not problem.event.steady_state:
+    if not problem.question.is_long_run:
         room = np.where(problem.counted, np.minimum(room, level - 1), room)
     if is_bounded(problem):
         tops = tuple(int(top) for top in room)
-        counts_all = problem.event.node is None and not problem.event.steady_state
+        counts_all = problem.question.node is None and not problem.question.is_long_run
         yield StateSpace(tops, min(sum(tops), level - 1) if counts_all else sum(tops))
         return
     # A queue that feeds the watched one may store a whole level of customers for it first.
@@ -55,7 +55,7 @@ class Forward:
     """The states of one space, and solves for y = Ay + b on them."""
 
     def __init__(self, problem: Problem, space: StateSpace, limits: Limits) -> None:
-        self.moves = problem.network.moves
+        self.moves = problem.jackson.moves
         needed = memory_needed(space.size, space.dimensions, len(self.moves))
         limits.check_memory(needed, "The exact solve")
         if space.size > limits.max_states and not factorises_cheaply(space.size, space.dimensions):
@@ -113,8 +113,8 @@ class Forward:
         return self.at_start(self.solve(terms))
 
     def log_answer(self) -> float:
-        if not self.problem.event.steady_state:
+        if not self.problem.question.is_long_run:
             return self.at_start(self.overflow_chances())
-        log_idle = -math.log(sum(self.problem.network.arrival))
+        log_idle = -math.log(sum(self.problem.jackson.arrival))
         log_cycle = float(np.logaddexp(self.log_time_above(0), log_idle))
         return self.log_time_above(self.problem.level) - log_cycle

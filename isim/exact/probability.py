@@ -15,11 +15,11 @@ SETTLED = 1e-6
 def log_probability(problem: Problem, limits: Limits) -> float:
     if foregone := problem.foregone():
         return 0.0 if foregone[0] else -math.inf
-    if not problem.network.has_capacities:
-        if problem.event.steady_state:
+    if not problem.jackson.has_capacities:
+        if problem.question.is_long_run:
             return log_share_of_time(problem)
-        if problem.event.node is None and problem.is_busy_cycle:
-            return solve_on_band(problem.network, problem.level, limits)
+        if problem.question.node is None and problem.is_busy_cycle:
+            return solve_on_band(problem.jackson, problem.level, limits)
     return solve_forward(problem, limits)
 
 

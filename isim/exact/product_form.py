@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isim.model.arrays import Floats, Ints
-from isim.model.network import Network
+from isim.model.jackson import Jackson
 from isim.model.problem import Problem
 
 
@@ -18,7 +18,7 @@ class Marginal:
     log_load: float
 
     @classmethod
-    def of(cls, network: Network, node: int) -> "Marginal":
+    def of(cls, network: Jackson, node: int) -> "Marginal":
         offered = network.flows[node] / network.service[node]
         ratios = np.log(offered / np.arange(1, network.servers[node] + 1))
         return cls(np.concatenate([[0.0], np.cumsum(ratios)]), float(ratios[-1]))
@@ -55,11 +55,11 @@ class Marginal:
         return total
 
 
-def marginals(network: Network) -> dict[int, Marginal]:
+def marginals(network: Jackson) -> dict[int, Marginal]:
     return {int(node): Marginal.of(network, int(node)) for node in np.flatnonzero(network.fed)}
 
 
-def log_rarity_of_empty(network: Network) -> float:
+def log_rarity_of_empty(network: Jackson) -> float:
     """−log of the share of time that the network is empty; a rough figure if it has capacities."""
     return sum(
         float(np.logaddexp.reduce(each.log_weight(np.arange(int(room) + 1))))
@@ -69,7 +69,7 @@ def log_rarity_of_empty(network: Network) -> float:
     )
 
 
-def log_cycle_steps(network: Network) -> float:
+def log_cycle_steps(network: Jackson) -> float:
     """The mean number of steps in a busy cycle: their rate over the rate of cycles."""
     return log_rarity_of_empty(network) + math.log1p(network.flows.sum() / sum(network.arrival))
 
@@ -79,7 +79,7 @@ def no_queues(top: int) -> Floats:
     return np.concatenate([[0.0], np.full(top, -np.inf)])
 
 
-def log_level_weights(network: Network, top: int) -> Floats:
+def log_level_weights(network: Jackson, top: int) -> Floats:
     """log G(k), the sum of π over the states with k customers, for k from 0 to `top`."""
     weights = no_queues(top)
     for marginal in marginals(network).values():
@@ -87,7 +87,7 @@ def log_level_weights(network: Network, top: int) -> Floats:
     return weights
 
 
-def log_state_weights(network: Network, states: Ints) -> Floats:
+def log_state_weights(network: Jackson, states: Ints) -> Floats:
     return np.asarray(
         np.sum([each.log_weight(states[node]) for node, each in marginals(network).items()], 0)
     )
@@ -97,7 +97,7 @@ def log_share_of_time(problem: Problem) -> float:
     """The stationary probability of being at or above the level, with no subtraction."""
     levels = np.arange(1, problem.level + 1)
     tails = np.full(problem.level, -np.inf)
-    for node, marginal in marginals(problem.network).items():
+    for node, marginal in marginals(problem.jackson).items():
         if problem.counted[node]:
             tails = np.logaddexp(marginal.convolve(tails), marginal.log_tail(levels))
             tails -= marginal.log_total

@@ -61,7 +61,7 @@ def true_error(problem: Problem, measure: Measure, limits: Limits) -> TrueError 
     if measure.is_fitted_to_level and solvable.level < problem.level:
         return None
     settled = math.isclose(variances[0], variances[-1], rel_tol=0.01, abs_tol=1e-9)
-    same_question = solvable.level == problem.level and not problem.event.steady_state
+    same_question = solvable.level == problem.level and not problem.question.is_long_run
     exact = settled and same_question and variances[-1] < OUT_OF_RANGE
     return TrueError(solvable.level, variances[-1], exact)
 
@@ -72,9 +72,9 @@ def _spaces(problem: Problem) -> list[StateSpace]:
 
 def _is_affordable(problem: Problem) -> bool:
     size = _spaces(problem)[-1].size
-    if problem.network.nodes <= 2 and problem.level <= TWO_NODE_LEVEL:
+    if problem.jackson.nodes <= 2 and problem.level <= TWO_NODE_LEVEL:
         return size <= TWO_NODE_STATES
-    return size * len(problem.network.moves) <= AFFORDABLE_ENTRIES
+    return size * len(problem.jackson.moves) <= AFFORDABLE_ENTRIES
 
 
 @lru_cache(maxsize=8)
@@ -86,7 +86,7 @@ def affordable_version(problem: Problem) -> Problem | None:
             return None
         candidate = problem.at_level(level)
         if candidate.start_height >= level:
-            candidate = replace(candidate, event=replace(candidate.event, start=None))
+            candidate = replace(candidate, question=type(candidate.question)(problem.question.node))
     return None if candidate.foregone() else candidate
 
 

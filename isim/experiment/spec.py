@@ -8,10 +8,10 @@ from typing import Any
 from isim.methods.base import B, Method, Options
 from isim.methods.table import METHODS
 from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
-from isim.model.event import Event
-from isim.model.network import Network, tandem_routing
+from isim.model.network import Network
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
+from isim.model.questions.base import Question
+from isim.model.traffic import tandem_routing
 
 FORMAT = 1
 Document = dict[str, Any]
@@ -48,8 +48,8 @@ class Experiment:
     """A checked experiment with every default filled in. Build one with `load` or `build`."""
 
     title: str
-    system: Network | Tandem
-    event: Event
+    system: Network
+    event: Question
     levels: tuple[int, ...]
     methods: tuple[MethodSpec, ...]
     baseline: str | None
@@ -76,18 +76,11 @@ class Experiment:
 
     def to_document(self) -> Document:
         """The experiment as plain data, which `build` reads back unchanged."""
-        event = self.event
         return {
             "format": FORMAT,
             "title": self.title,
             "network": _network_document(self.system),
-            "event": {
-                "node": None if event.node is None else event.node + 1,
-                "until": "node-empty" if event.until_node_empty else "network-empty",
-                "start": event.start and list(event.start),
-                "start_share": event.start_share and list(event.start_share),
-                "steady_state": event.steady_state,
-            },
+            "event": self.event.to_document(),
             "levels": list(self.levels),
             "methods": {spec.name: spec.to_document() for spec in self.methods},
             "baseline": self.baseline,
@@ -111,11 +104,11 @@ def _asked_b(b: B | None) -> Any:
     return "best" if b is None else plain_b(b)
 
 
-def _network_document(system: Network | Tandem) -> Document:
-    if isinstance(system, Tandem):
+def _network_document(network: Network) -> Document:
+    if (system := network.jackson) is None:
         return {
-            "arrival": _distribution_document(system.arrival),
-            "service": [_distribution_document(times) for times in system.service],
+            "arrival": _distribution_document(network.sources[0]),
+            "service": [_distribution_document(times) for times in network.service],
             "routing": "tandem",
         }
     is_tandem = system.routing == tandem_routing(system.nodes)

@@ -49,7 +49,7 @@ class Auto(Estimator):
         if _is_common(problem, setup):
             return plain, "overflow is not rare"
         if reverses:
-            if log_cycle_steps(problem.network) > math.log(setup.limits.max_steps):
+            if log_cycle_steps(problem.jackson) > math.log(setup.limits.max_steps):
                 return plain, "overflow is not rare enough for time reversal"
             rivals = [Choice(reversal, options)]
         else:

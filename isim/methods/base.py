@@ -69,7 +69,7 @@ class Method:
     needs: tuple[Need, ...] = ()
     # The fields of Options that a file may set.
     options: tuple[str, ...] = ()
-    # Slow to set up, so a sweep takes it only on request, and a run is worth a worker pool.
+    # Slow to set up, so a sweep takes it only on request.
     learns: bool = False
     # What to tell a user whose cell is unreliable.
     remedy: str = "Use auto instead."
@@ -85,6 +85,12 @@ class Method:
     def with_defaults(self, problem: Problem, options: Options) -> Options:
         """Fill in the defaults that depend on the problem."""
         return options
+
+    def rough_seconds(self, problem: Problem, paths: int) -> float:
+        """A forecast that costs nothing, good enough to tell whether a worker pool will pay."""
+        network = problem.network
+        per_step = 1e-9 * network.nodes if network.jackson and network.nodes < 10 else 1e-7
+        return float(per_step * paths * problem.level * network.nodes)
 
 
 class Solver(Method, ABC):

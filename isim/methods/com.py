@@ -5,16 +5,16 @@ import math
 from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, Options
+from isim.methods.critical_tilts import queueing_nodes
 from isim.methods.nesting import NEVER_PUSHES, Nesting
 from isim.methods.search import RangedEstimator
 from isim.methods.tilting import TiltedDesign
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
 
 
 def _nesting(problem: Problem, options: Options, positions: list[int]) -> Nesting:
     """The engine numbers the nodes in line order, which a file need not."""
-    line = problem.system.line or ()
+    line = problem.network.line or ()
     return Nesting.of(positions, lambda position: options.b_at(line[position]))
 
 
@@ -32,16 +32,16 @@ class ComTheta(RangedEstimator):
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         if options.b is not None and options.dependence == "full":
-            nesting = _nesting(problem, options, Tandem.of(problem.system).queueing_nodes)
+            nesting = _nesting(problem, options, queueing_nodes(problem.network.in_line_order()))
             if all(map(math.isinf, nesting.ranges)):
                 return "b", NEVER_PUSHES
         return None
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        pushed = Tandem.of(problem.system).queueing_nodes
+        pushed = queueing_nodes(problem.network.in_line_order())
         notes = tuple(
             f"Node {node + 1} has no tilt θ > 0, as it cannot build a queue, so it is not pushed."
-            for node in range(problem.system.nodes)
+            for node in range(problem.network.nodes)
             if node not in pushed
         )
         base = pushed.pop(0) if options.dependence == "partial" else None

@@ -3,17 +3,15 @@
 from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, Estimator, MarkovDesign, Options
+from isim.methods.critical_tilts import queueing_nodes
 from isim.methods.tilting import TiltedDesign
 from isim.methods.twists import juneja_nicola, twist
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
 
 
 def node_has_a_tilt(problem: Problem) -> str | None:
-    if (
-        isinstance(problem.system, Tandem)
-        and problem.event.node not in problem.system.queueing_nodes
-    ):
+    network = problem.network
+    if not network.jackson and problem.question.node not in queueing_nodes(network):
         return "needs a node whose service can outlast a time between arrivals"
     return None
 
@@ -29,8 +27,8 @@ class JunejaNicola(Estimator):
     )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        system, node = problem.system, problem.event.node
+        network, node = problem.network.jackson, problem.question.node
         assert node is not None
-        if isinstance(system, Tandem):
+        if network is None:
             return TiltedDesign(problem, base=node)
-        return MarkovDesign(problem, twist(system, juneja_nicola(system, node)))
+        return MarkovDesign(problem, twist(network, juneja_nicola(network, node)))

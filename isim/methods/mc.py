@@ -13,6 +13,6 @@ class MonteCarlo(Estimator):
     needs = (needs.busy_cycle_unless_markov,)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        if problem.is_markov:
-            return MarkovDesign(problem, Unchanged(), unweighted=not problem.event.steady_state)
+        if problem.network.jackson:
+            return MarkovDesign(problem, Unchanged(), unweighted=not problem.question.is_long_run)
         return TiltedDesign(problem, base=None, unweighted=True)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+from isim.methods.critical_tilts import queueing_nodes
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
+from isim.model.questions.overflow import SpellOverflow
 
 Need = Callable[[Problem], str | None]
 
@@ -13,64 +14,64 @@ def first_unmet(conditions: Iterable[Need], problem: Problem) -> str | None:
 
 
 def exponential_times(problem: Problem) -> str | None:
-    return None if problem.is_markov else "needs exponential times"
+    return None if problem.network.jackson else "needs exponential times"
 
 
 def no_capacities(problem: Problem) -> str | None:
-    limited = problem.is_markov and problem.network.has_capacities
-    return "needs unlimited room at every node" if limited else None
+    return "needs unlimited room at every node" if problem.network.has_capacities else None
 
 
 def plain_nodes(problem: Problem) -> str | None:
-    plain = not problem.is_markov or problem.network.is_plain
+    plain = problem.network.is_plain
     return None if plain else "needs one server and unlimited room at every node"
 
 
 def tandem(problem: Problem) -> str | None:
-    return None if problem.system.line else "needs a tandem"
+    return None if problem.network.line else "needs a tandem"
 
 
 def two_node_tandem(problem: Problem) -> str | None:
-    return None if len(problem.system.line or ()) == 2 else "needs a tandem of two nodes"
+    return None if len(problem.network.line or ()) == 2 else "needs a tandem of two nodes"
 
 
 def population(problem: Problem) -> str | None:
-    is_everyone = problem.event.node is None or problem.system.nodes == 1
+    is_everyone = problem.question.node is None or problem.network.nodes == 1
     return None if is_everyone else "serves only overflow of the whole population"
 
 
 def one_node(problem: Problem) -> str | None:
-    return "serves only one node's overflow (event.node)" if problem.event.node is None else None
+    return "serves only one node's overflow (event.node)" if problem.question.node is None else None
 
 
 def arrivals_reach_the_node(problem: Problem) -> str | None:
-    node = problem.event.node
-    if node is None or not problem.is_markov or problem.network.fed[node]:
+    node = problem.question.node
+    if node is None or problem.network.fed[node]:
         return None
     return f"needs arrivals that can reach node {node + 1}"
 
 
 def until_network_empty(problem: Problem) -> str | None:
-    return "needs event.until: network-empty" if problem.event.until_node_empty else None
+    ends_at_node = isinstance(problem.question, SpellOverflow)
+    return "needs event.until: network-empty" if ends_at_node else None
 
 
 def busy_cycle(problem: Problem) -> str | None:
-    if problem.is_busy_cycle and not problem.event.steady_state:
+    if problem.is_busy_cycle and not problem.question.is_long_run:
         return None
     return "serves only overflow from an empty network until it is empty again"
 
 
 def busy_cycle_unless_markov(problem: Problem) -> str | None:
-    if problem.is_markov or not busy_cycle(problem):
+    if problem.network.jackson or not busy_cycle(problem):
         return None
-    if problem.event.steady_state:
+    if problem.question.is_long_run:
         return "needs exponential times for event.steady_state"
-    asked = "event.until" if problem.event.until_node_empty else "a start with a backlog"
+    asked = "event.until" if until_network_empty(problem) else "a start with a backlog"
     return f"needs exponential times for {asked}"
 
 
 def a_node_that_queues(problem: Problem) -> str | None:
-    if not isinstance(problem.system, Tandem) or problem.system.queueing_nodes:
+    if problem.network.jackson or queueing_nodes(problem.network):
         return None
     return (
         "has no node to push: no service can outlast a time between arrivals, "

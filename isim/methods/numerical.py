@@ -11,5 +11,8 @@ class Numerical(Solver):
     name, label = "numerical", "Numerical"
     needs = (needs.exponential_times,)
 
+    def rough_seconds(self, problem: Problem, paths: int) -> float:
+        return 0.0 if problem.network.nodes <= 2 else float(1e-6 * min(problem.level, 1000) ** 3)
+
     def log_probability(self, problem: Problem, limits: Limits) -> float:
         return log_probability(problem, limits)

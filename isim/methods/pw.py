@@ -3,15 +3,15 @@
 from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, Estimator, MarkovDesign, Options
-from isim.methods.tilting import TiltedDesign, critical_tilts
+from isim.methods.critical_tilts import critical_tilts
+from isim.methods.tilting import TiltedDesign
 from isim.methods.twists import overloading, twist
+from isim.model.jackson import Jackson
 from isim.model.measure import Measure
-from isim.model.network import Network
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
 
 
-def pw_measure(network: Network) -> Measure:
+def pw_measure(network: Jackson) -> Measure:
     return twist(network, overloading(network, network.bottleneck))
 
 
@@ -25,7 +25,7 @@ class ParekhWalrand(Estimator):
     )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        if isinstance(problem.system, Tandem):
-            tilts = critical_tilts(problem.system)
+        if not problem.network.jackson:
+            tilts = critical_tilts(problem.network)
             return TiltedDesign(problem, base=min(reversed(tilts), key=tilts.__getitem__))
-        return MarkovDesign(problem, pw_measure(problem.system))
+        return MarkovDesign(problem, pw_measure(problem.jackson))

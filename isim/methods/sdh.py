@@ -14,6 +14,7 @@ from isim.methods.nesting import NEVER_PUSHES, Nesting
 from isim.methods.search import RangedEstimator
 from isim.methods.twists import juneja_nicola, overloading, twist, twisted_service
 from isim.model.arrays import Floats, Ints
+from isim.model.jackson import Jackson
 from isim.model.measure import Measure
 from isim.model.moves import OUTSIDE
 from isim.model.network import Network
@@ -31,7 +32,7 @@ class Blend(Measure):
     bars_failure = True
 
     @classmethod
-    def of_twists(cls, network: Network, nesting: Nesting, twists: list[Floats]) -> "Blend":
+    def of_twists(cls, network: Jackson, nesting: Nesting, twists: list[Floats]) -> "Blend":
         moves = network.moves
         rates = np.column_stack([moves.rate * twist(network, c).factors for c in twists])
         if network.line:
@@ -70,26 +71,26 @@ class Heuristic(RangedEstimator):
     def with_defaults(self, problem: Problem, options: Options) -> Options:
         if options.interchange is not None:
             return options
-        return replace(options, interchange=can_interchange(problem) and problem.system.nodes > 2)
+        return replace(options, interchange=can_interchange(problem) and problem.network.nodes > 2)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        network = problem.network
+        network = problem.jackson
         interchange = self.with_defaults(problem, options).interchange and can_interchange(problem)
         if not interchange or network.line == network.by_load:
             return MarkovDesign(problem, self.measure(network, options))
         order = network.by_load
-        ordered = Network.tandem(sum(network.arrival), [network.service[node] for node in order])
+        ordered = Jackson.tandem(sum(network.arrival), [network.service[node] for node in order])
         options = replace(options, b=tuple(options.b_at(node) for node in order))
         note = f"The nodes were interchanged to the order {', '.join(str(k + 1) for k in order)}."
         return MarkovDesign(
-            replace(problem, system=ordered), self.measure(ordered, options), (note,)
+            replace(problem, network=Network.of(ordered)), self.measure(ordered, options), (note,)
         )
 
     @abstractmethod
-    def measure(self, network: Network, options: Options) -> Measure: ...
+    def measure(self, network: Jackson, options: Options) -> Measure: ...
 
 
-def _pushes(network: Network) -> tuple[tuple[int, ...], list[Floats]]:
+def _pushes(network: Jackson) -> tuple[tuple[int, ...], list[Floats]]:
     """The nodes in the order of nesting, and the twist that pushes each."""
     if network.line:
         return network.line, [overloading(network, node) for node in network.line]
@@ -101,7 +102,7 @@ class Sdh(Heuristic):
 
     name, label = "sdh", "SDH"
 
-    def measure(self, network: Network, options: Options) -> Measure:
+    def measure(self, network: Jackson, options: Options) -> Measure:
         nodes, twists = _pushes(network)
         return Blend.of_twists(network, Nesting.of(nodes[1:], options.b_at), twists)
 
@@ -112,12 +113,12 @@ class SdhFull(Heuristic):
     name, label = "sdh-full", "SDH-full"
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
-        fed = np.flatnonzero(problem.network.fed)
+        fed = np.flatnonzero(problem.jackson.fed)
         if options.b is not None and all(math.isinf(options.b_at(int(node))) for node in fed):
             return "b", NEVER_PUSHES
         return super().option_refusal(problem, options)
 
-    def measure(self, network: Network, options: Options) -> Measure:
+    def measure(self, network: Jackson, options: Options) -> Measure:
         nodes, twists = _pushes(network)
         unchanged = np.ones(network.nodes)
         return Blend.of_twists(network, Nesting.of(nodes, options.b_at), [unchanged, *twists])
@@ -129,7 +130,7 @@ class SdhA(Heuristic):
     name, label = "sdh-a", "SDH-A"
     needs = (*Heuristic.needs, needs.two_node_tandem)
 
-    def measure(self, network: Network, options: Options) -> Measure:
+    def measure(self, network: Jackson, options: Options) -> Measure:
         assert network.line is not None
         arrival, (low, high) = sum(network.arrival), sorted(network.service)
         first, second = network.line

@@ -55,7 +55,7 @@ def rate(estimator: Estimator, problem: Problem, options: Options, setup: Setup)
             steps = mean_steps(design.problem, design.measure, setup.limits)
             standing = Standing.SOUND if steps <= setup.limits.max_steps else Standing.HOPELESS
             return Rating(standing, max(error.relative_variance, 1e-12) * steps, steps)
-        tally = pilot(design, problem.system.nodes, setup)
+        tally = pilot(design, problem.network.nodes, setup)
     except OutOfTimeError:
         raise
     except LimitError:

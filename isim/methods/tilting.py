@@ -3,51 +3,29 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from isim.engine.events.tandem import EventSampler
 from isim.engine.sampler import Sampler, Setup
 from isim.methods.base import Design
+from isim.methods.critical_tilts import critical_tilts
 from isim.methods.nesting import Nesting
 from isim.model.arrays import Floats, Ints
-from isim.model.distributions import Distribution
+from isim.model.network import Network
 from isim.model.problem import Problem
-from isim.model.tandem import Tandem
 
 MAX_TABULATED_CLASSES = 20_000
 NO_NESTING = Nesting((), ())
-
-
-@lru_cache(maxsize=16)
-def critical_tilts(tandem: Tandem) -> dict[int, float]:
-    """For each node that can build a queue, the θ > 0 with M_arrival(−θ)·M_service(θ) = 1."""
-    return {node: _root(tandem.arrival, tandem.service[node]) for node in tandem.queueing_nodes}
-
-
-def _root(arrival: Distribution, service: Distribution) -> float:
-    """By bisection, which never has to evaluate at the pole of the generating function."""
-
-    def is_past(theta: float) -> bool:
-        return theta >= service.tilt_limit or arrival.log_mgf(-theta) + service.log_mgf(theta) > 0
-
-    low, high = 0.0, 1 / service.mean
-    while not is_past(high):
-        low, high = high, 2 * high
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_past(middle) else (middle, high)
-    return low
 
 
 class NestedTilts:
     """The parameters of each source's distribution by state, tabulated if classes are few."""
 
     def __init__(
-        self, tandem: Tandem, base: int | None, nesting: Nesting, blends_parameters: bool
+        self, tandem: Network, base: int | None, nesting: Nesting, blends_parameters: bool
     ) -> None:
-        self.sources = (tandem.arrival, *tandem.service)
+        self.sources = (*tandem.sources.values(), *tandem.service)
         self.nesting, self.blends_parameters = nesting, blends_parameters
         self.tilts = np.zeros((len(self.sources), 1 + len(nesting.nodes)))
         for column, node in enumerate((base, *nesting.nodes)):
@@ -89,6 +67,6 @@ class TiltedDesign(Design):
     unweighted: bool = False
 
     def sampler(self, setup: Setup) -> Sampler:
-        tandem = Tandem.of(self.problem.system)
+        tandem = self.problem.network.in_line_order()
         tilting = NestedTilts(tandem, self.base, self.nesting, self.blends_parameters)
-        return EventSampler(tandem, self.problem.event.node, self.problem.level, tilting)
+        return EventSampler(tandem, self.problem.question.node, self.problem.level, tilting)

@@ -5,29 +5,29 @@ from functools import lru_cache
 import numpy as np
 
 from isim.model.arrays import Floats
+from isim.model.jackson import Jackson
 from isim.model.measure import Twist
 from isim.model.moves import exit_shares
-from isim.model.network import Network
 
 
-def twist(network: Network, constants: Floats) -> Twist:
+def twist(network: Jackson, constants: Floats) -> Twist:
     with_outside = np.append(constants, 1.0)
     return Twist(with_outside[network.moves.target] / with_outside[network.moves.source])
 
 
-def twisted_service(network: Network, constants: Floats) -> Floats:
+def twisted_service(network: Jackson, constants: Floats) -> Floats:
     onward = network.shares @ constants + exit_shares(network.shares)
     return np.asarray(network.service * onward / constants)
 
 
-def overloading(network: Network, node: int) -> Floats:
+def overloading(network: Jackson, node: int) -> Floats:
     """The twist that overloads one node. In a tandem it swaps λ and that node's μ."""
     visits = network.visits
     return np.asarray(1 + visits[:, node] / visits[node, node] * (1 / network.loads[node] - 1))
 
 
 @lru_cache(maxsize=256)
-def juneja_nicola(network: Network, node: int) -> Floats:
+def juneja_nicola(network: Jackson, node: int) -> Floats:
     """The twist for overflow of one node: `overloading`, if every other node keeps up with it."""
     constants = overloading(network, node)
     if (np.delete(constants * network.loads, node) <= 1 + 1e-9).all():
@@ -35,7 +35,7 @@ def juneja_nicola(network: Network, node: int) -> Floats:
     return _with_critical_nodes(network, node)
 
 
-def _with_critical_nodes(network: Network, node: int) -> Floats:
+def _with_critical_nodes(network: Jackson, node: int) -> Floats:
     """Juneja and Nicola's program in a convex form, whose optimum sorts out the critical nodes.
 
     Maximise log c at the node while the rates gain nothing in sum. Another node is charged what

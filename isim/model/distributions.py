@@ -21,6 +21,11 @@ class Distribution(ABC):
     def mean(self) -> float: ...
 
     @property
+    def frequency(self) -> float:
+        """How many such times fit in one unit of time."""
+        return self.exponential_rate or 1 / self.mean
+
+    @property
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 

@@ -41,7 +41,7 @@ class Twist(Measure):
 
 def old_and_new_rates(problem: Problem, measure: Measure, states: Ints) -> tuple[Floats, Floats]:
     """The rates of the moves that are on. The jump chain normalises each over its column."""
-    old = problem.network.moves.rates(states)
+    old = problem.jackson.moves.rates(states)
     new = measure.rates(states, old) * (old > 0)
     if measure.bars_failure and len(last := np.flatnonzero(problem.height(states) <= 1)):
         every_move = np.arange(len(old))[:, None]

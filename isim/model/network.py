@@ -1,181 +1,59 @@
-"""A Jackson network: Poisson arrivals, exponential servers and random routing."""
+"""A network of first-come, first-served nodes, whose times have any distribution."""
 
-import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from isim.model.arrays import Flags, Floats
-from isim.model.errors import Mistake, raise_if_any
-from isim.model.moves import ROUNDING, Moves, exit_shares, list_moves
-
-Matrix = tuple[tuple[float, ...], ...]
-
-
-def tandem_routing(nodes: int) -> Matrix:
-    return _matrix(np.eye(nodes, k=1))
-
-
-def _matrix(rows: Floats) -> Matrix:
-    return tuple(map(tuple, rows.tolist()))
+from isim.model.arrays import Floats
+from isim.model.distributions import Distribution, exponential
+from isim.model.jackson import Jackson
+from isim.model.traffic import Matrix, Traffic, tandem_routing
 
 
 @dataclass(frozen=True)
-class Network:
-    """Nodes count from 0 here, and from 1 in every message."""
-
-    arrival: tuple[float, ...]
-    service: tuple[float, ...]
+class Network(Traffic):
+    # None where nobody arrives from outside.
+    arrival: tuple[Distribution | None, ...]
+    service: tuple[Distribution, ...]
     routing: Matrix
-    servers: tuple[int, ...]
+    servers: tuple[float, ...]
     capacity: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        raise_if_any(self._routing_mistakes())
-        raise_if_any(self._flow_mistakes())
-        raise_if_any(instabilities(self.flows, self.top_rates, self.capacity))
-
     @classmethod
-    def tandem(cls, arrival: float, service: Sequence[float]) -> "Network":
-        nodes = len(service)
-        arrivals = (arrival,) + (0.0,) * (nodes - 1)
-        return cls(
-            arrivals, tuple(service), tandem_routing(nodes), (1,) * nodes, (math.inf,) * nodes
-        )
+    def of(cls, jackson: Jackson) -> "Network":
+        arrival = tuple(exponential(rate) if rate else None for rate in jackson.arrival)
+        service = tuple(map(exponential, jackson.service))
+        return cls(arrival, service, jackson.routing, jackson.servers, jackson.capacity)
+
+    @cached_property
+    def sources(self) -> dict[int, Distribution]:
+        """The arrivals from outside, by the node that they enter."""
+        return {node: source for node, source in enumerate(self.arrival) if source}
+
+    @cached_property
+    def arrival_rates(self) -> Floats:
+        return np.array([source.frequency if source else 0.0 for source in self.arrival])
+
+    @cached_property
+    def service_rates(self) -> Floats:
+        return np.array([times.frequency for times in self.service])
 
     @property
-    def nodes(self) -> int:
-        return len(self.service)
-
-    @property
-    def has_capacities(self) -> bool:
-        return any(map(math.isfinite, self.capacity))
-
-    @property
-    def is_plain(self) -> bool:
-        """One server and unlimited room at every node."""
-        return not self.has_capacities and max(self.servers) == 1
+    def is_exponential(self) -> bool:
+        return all(each.exponential_rate for each in (*self.sources.values(), *self.service))
 
     @cached_property
-    def shares(self) -> Floats:
-        return np.array(self.routing)
-
-    @cached_property
-    def moves(self) -> Moves:
-        return list_moves(
-            np.array(self.arrival),
-            np.array(self.service),
-            self.shares,
-            np.array(self.servers),
-            np.array(self.capacity),
-        )
-
-    @cached_property
-    def top_rates(self) -> Floats:
-        """The rate at which each node serves with all its servers busy."""
-        return np.asarray(np.array(self.service) * np.array(self.servers))
-
-    @cached_property
-    def reaches(self) -> Flags:
-        """`reaches[i, j]`: a customer at i can get to j, in zero or more moves."""
-        linked = (self.shares > 0) | np.eye(self.nodes, dtype=bool)
-        for _ in range(self.nodes.bit_length()):
-            linked = linked.astype(float) @ linked > 0
-        return linked
-
-    @cached_property
-    def visits(self) -> Floats:
-        """`visits[i, j]`: how often a customer at i will be at j, on average, with nobody lost."""
-        return np.linalg.inv(np.eye(self.nodes) - self.shares)
-
-    @cached_property
-    def fed(self) -> Flags:
-        """The nodes that outside arrivals can reach."""
-        return np.asarray(self.reaches[np.array(self.arrival) > 0].any(axis=0))
-
-    @cached_property
-    def flows(self) -> Floats:
-        """The rate of arrivals at each node; an upper bound where capacities lose customers."""
-        saturated = np.zeros(self.nodes, dtype=bool)
-        while True:
-            passing = np.eye(self.nodes) - self.shares.T * ~saturated
-            inflow = self.arrival + self.shares.T @ (self.top_rates * saturated)
-            flows = np.where(self.fed, np.linalg.solve(passing, inflow), 0.0)
-            # An overloaded node with a capacity passes on no more than it can serve.
-            excess = np.where(np.isfinite(self.capacity) & ~saturated, flows / self.top_rates, 0)
-            if excess.max() <= 1:
-                return self._released(flows, saturated)
-            saturated[excess.argmax()] = True
-
-    def _released(self, flows: Floats, saturated: Flags) -> Floats:
-        """Lower the bound where saturating one node has relieved another."""
-        for _ in range(self.nodes if saturated.any() else 0):
-            served = np.where(np.isfinite(self.capacity), np.minimum(flows, self.top_rates), flows)
-            flows = self.arrival + self.shares.T @ served
-        return flows
-
-    @cached_property
-    def loads(self) -> Floats:
-        return self.flows / self.top_rates
-
-    @cached_property
-    def line(self) -> tuple[int, ...] | None:
-        """The nodes in the order that every customer visits them, if this is a tandem."""
-        order = np.flatnonzero(self.arrival).tolist()
-        if len(order) != 1:
+    def jackson(self) -> Jackson | None:
+        """The view that the Markov code works on; None if this is no Jackson network."""
+        if not self.is_exponential:
             return None
-        while self.shares[order[-1]].any() and len(order) <= self.nodes:
-            if self.shares[order[-1]].max() < 1 - ROUNDING:
-                return None
-            order.append(int(self.shares[order[-1]].argmax()))
-        return tuple(order) if len(order) == self.nodes else None
+        arrival, service = tuple(self.arrival_rates.tolist()), tuple(self.service_rates.tolist())
+        return Jackson(arrival, service, self.routing, tuple(map(int, self.servers)), self.capacity)
 
-    @cached_property
-    def by_load(self) -> tuple[int, ...]:
-        """The fed nodes by rising load; ties stay in line order, or else in node order."""
-        order = self.line or np.flatnonzero(self.fed).tolist()
-        return tuple(sorted(order, key=lambda node: float(f"{self.loads[node]:.10e}")))
-
-    @property
-    def bottleneck(self) -> int:
-        return self.by_load[-1]
-
-    def reversed(self) -> "Network":
-        """The network run backwards in time. Nodes that nobody reaches send everyone out."""
-        back = self.shares.T * self.flows / np.where(self.fed, self.flows, np.inf)[:, None]
-        back /= np.maximum(back.sum(axis=1, keepdims=True), 1)
-        arrival = tuple((self.flows * exit_shares(self.shares)).tolist())
-        return Network(arrival, self.service, _matrix(back), self.servers, self.capacity)
-
-    def _routing_mistakes(self) -> Iterator[Mistake]:
-        for node, row in enumerate(self.routing, start=1):
-            if math.fsum(row) > 1 + ROUNDING / 10:
-                yield Mistake(
-                    f"network.routing.{node}",
-                    f"the routing probabilities of node {node} sum to "
-                    f"{math.fsum(row):.15g}, above 1.",
-                )
-
-    def _flow_mistakes(self) -> Iterator[Mistake]:
-        if not any(self.arrival):
-            yield Mistake("network.arrival", "nobody arrives. Give some node a rate above 0.")
-        can_leave = self.reaches[:, exit_shares(self.shares) > 0].any(axis=1)
-        for node in np.flatnonzero(~can_leave) + 1:
-            yield Mistake(
-                f"network.routing.{node}",
-                f"customers at node {node} can never leave the network. "
-                "Let some row on their way sum to less than 1.",
-            )
-
-
-def instabilities(flows: Floats, top_rates: Floats, capacity: Sequence[float]) -> Iterator[Mistake]:
-    for node, (flow, rate, room) in enumerate(zip(flows, top_rates, capacity, strict=True), 1):
-        if math.isinf(room) and flow >= rate * (1 - ROUNDING):
-            yield Mistake(
-                f"network.service.{node}",
-                f"node {node} is unstable: customers arrive at rate {flow:.6g} and are served at "
-                f"rate {rate:.6g}. Make network.service faster for node {node}, "
-                "or let fewer arrive.",
-            )
+    def in_line_order(self) -> "Network":
+        """A tandem, with its nodes numbered as customers visit them."""
+        fields = (self.arrival, self.service, self.servers, self.capacity)
+        ordered: list[Any] = [tuple(each[node] for node in self.line or ()) for each in fields]
+        return Network(ordered[0], ordered[1], tandem_routing(self.nodes), ordered[2], ordered[3])

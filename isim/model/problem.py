@@ -1,62 +1,45 @@
-"""One question: a network, an event and a level."""
+"""What one cell answers: a question about a network, at a level."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from isim.model.arrays import Flags, Floats, Ints
-from isim.model.errors import Mistake, raise_if_any
-from isim.model.event import Event
+from isim.model.errors import raise_if_any
+from isim.model.jackson import Jackson
 from isim.model.network import Network
-from isim.model.tandem import Tandem
+from isim.model.questions.base import Foregone, Level, Question, first_arrivals
+from isim.model.questions.overflow import Overflow, SpellOverflow
 
 
 @dataclass(frozen=True)
 class Problem:
-    system: Network | Tandem
-    event: Event
-    level: int
+    network: Network
+    question: Question
+    level: Level
 
     def __post_init__(self) -> None:
-        raise_if_any(self._mistakes())
+        raise_if_any(self.question.mistakes(self.network, self.level))
 
     @property
-    def is_markov(self) -> bool:
-        return isinstance(self.system, Network)
-
-    @property
-    def network(self) -> Network:
-        assert isinstance(self.system, Network), "only Jackson networks have moves"
-        return self.system
+    def jackson(self) -> Jackson:
+        """For the Markov code, whose methods refuse every other network."""
+        if self.network.jackson is None:
+            raise TypeError("only a Jackson network has rates and moves")
+        return self.network.jackson
 
     @cached_property
     def counted(self) -> Ints:
         """1 for each node whose customers count towards the level."""
-        nodes = np.arange(self.system.nodes)
-        return np.where(self.event.node is None or nodes == self.event.node, 1, 0 * nodes)
+        return self.question.counted(self.network.nodes)
 
     def height(self, states: Ints) -> Ints:
-        """What must reach the level: the population, or one node's queue."""
-        return np.asarray(
-            states.sum(axis=0) if self.event.node is None else states[self.event.node]
-        )
+        return self.question.height(states)
 
     @cached_property
     def starts(self) -> tuple[Ints, Floats]:
-        """The states in which a cycle may start, and their probabilities."""
-        if backlog := self.event.backlog(self.level):
-            return np.array(backlog)[:, None], np.ones(1)
-        if self.event.until_node_empty:
-            return self.counted[:, None], np.ones(1)
-        return self._first_arrivals
-
-    @property
-    def _first_arrivals(self) -> tuple[Ints, Floats]:
-        rates = np.array(self.network.arrival if self.is_markov else (1.0,))
-        entries = np.flatnonzero(rates)
-        return np.eye(self.system.nodes, dtype=np.int64)[:, entries], rates[entries] / rates.sum()
+        return self.question.starts(self.network, self.level)
 
     @property
     def start_height(self) -> int:
@@ -65,50 +48,22 @@ class Problem:
     @property
     def is_busy_cycle(self) -> bool:
         """The cycle runs from the first arrival until the network is empty again."""
-        from_empty = np.array_equal(self.starts[0], self._first_arrivals[0])
-        return from_empty and not self.event.until_node_empty
+        from_empty = np.array_equal(self.starts[0], first_arrivals(self.network)[0])
+        return from_empty and not isinstance(self.question, SpellOverflow)
 
     def fails(self, states: Ints, moves: Ints) -> Flags:
-        """Whether each move, made in its state, ends the cycle without overflow."""
-        watched = self.counted if self.event.until_node_empty else np.ones_like(self.counted)
-        takes_one_away = watched @ self.network.moves.shifts < 0
-        content = self.height(states) if self.event.until_node_empty else states.sum(axis=0)
+        """Whether each Jackson move, made in its state, ends the cycle without overflow."""
+        watched = self.question.emptying(self.network.nodes)
+        takes_one_away = watched @ self.jackson.moves.shifts < 0
+        content = states.sum(axis=0) if watched.all() else self.height(states)
         return np.asarray((content == 1) & takes_one_away[moves])
 
     def at_level(self, level: int) -> "Problem":
-        """Overflow of another level from the very same start."""
-        start = self.event.backlog(self.level)
-        event = replace(self.event, start=start, start_share=None, steady_state=False)
-        return Problem(self.system, event, level)
+        """Overflow of another level in one cycle, from the very same start."""
+        if not isinstance(self.question, Overflow):
+            raise TypeError("only overflow has a level to reach in a cycle")
+        return Problem(self.network, self.question.per_cycle(self.level), level)
 
-    @cached_property
-    def highest_level(self) -> float:
-        """The highest level that can be reached at all."""
-        if not self.is_markov:
-            return np.inf
-        network, node = self.network, self.event.node
-        capacity, backlog = np.array(network.capacity), self.starts[0][:, 0]
-        if node is None:
-            return float(np.where(network.fed, capacity, backlog).sum())
-        supply = np.inf if network.fed[node] else backlog[network.reaches[:, node]].sum()
-        return float(min(capacity[node], supply))
-
-    def foregone(self) -> tuple[float, str] | None:
+    def foregone(self) -> Foregone | None:
         """The answer and its reason, where there is nothing to compute."""
-        if not self.event.steady_state and self.height(self.starts[0]).min() >= self.level:
-            return 1.0, "The start is at or past the level, so the probability is exactly 1."
-        if self.highest_level < self.level:
-            return 0.0, (
-                f"No level above {self.highest_level:.0f} can be reached, "
-                "so the probability is exactly 0."
-            )
-        return None
-
-    def _mistakes(self) -> Iterator[Mistake]:
-        key = "event.start" if self.event.start else "event.start_share"
-        backlog = self.event.backlog(self.level) or ()
-        for node, (queue, room) in enumerate(zip(backlog, self.system.capacity, strict=False), 1):
-            if queue > room:
-                yield Mistake(
-                    key, f"node {node} starts with {queue} customers but has room for {room:.0f}."
-                )
+        return self.question.foregone(self.network, self.level)

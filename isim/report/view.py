@@ -6,6 +6,9 @@ from typing import TypeVar
 
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
+from isim.model.questions.base import Question
+from isim.model.questions.overflow import CycleOverflow
+from isim.model.questions.table import question_of
 from isim.report.figures import MISSING, b_text
 
 K = TypeVar("K")
@@ -54,20 +57,15 @@ class View:
     @property
     def event_note(self) -> list[str]:
         """The definition, unless γ(L) is the papers' overflow of the population."""
-        event = self.experiment["event"]
-        is_usual = not any(event[key] for key in ("node", "start", "start_share", "steady_state"))
-        return [] if is_usual else [self.definition]
+        return [] if self.question == CycleOverflow() else [self.definition]
+
+    @cached_property
+    def question(self) -> Question:
+        return question_of(self.experiment["event"])
 
     @property
     def definition(self) -> str:
-        event = self.experiment["event"]
-        subject = f"node {event['node']}" if event["node"] else "the population"
-        if event["steady_state"]:
-            return f"γ(L) is the long-run share of time that {subject} is at or above L."
-        end = "it" if event["until"] == "node-empty" else "the network"
-        queues = ", ".join(f"{each:g}" for each in event["start"] or event["start_share"] or ())
-        start = queues and f", starting from ({queues}){' × L' * bool(event['start_share'])}"
-        return f"γ(L) is the probability that {subject} reaches L before {end} empties{start}."
+        return self.question.definition
 
     def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
         """Each note once, with the levels, or the values of b, that it is about."""

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
-from isim.engine import jumps
+from isim.engine.markov import jumps
 from isim.engine.markov.cycles import DrainWalk, OverflowWalk
 from isim.engine.markov.pilot import tuned_runner
 from isim.engine.markov.stepwise import StepRunner
@@ -25,7 +25,7 @@ NEAR, FAR = 12, 26
 
 
 def under(measure):
-    return lambda problem: OverflowWalk(problem, measure(problem.network))
+    return lambda problem: OverflowWalk(problem, measure(problem.jackson))
 
 
 SDH, PLAIN = under(lambda net: Sdh().measure(net, Options(b=3))), under(lambda _: Unchanged())

@@ -68,7 +68,7 @@ def test_random_networks_agree_with_a_plain_solve(seed):
 def test_a_narrow_band_agrees_with_the_solve_on_all_states(seed, nodes, level):
     network = random_network(seed, nodes)
     problem = problem_of(network, level)
-    assert lowest_level(problem.network, level) > 1
+    assert lowest_level(problem.jackson, level) > 1
     truth = math.exp(solve_forward(problem, Limits()))
     assert run_cell(network, level).probability == close(truth, 1e-6)
 

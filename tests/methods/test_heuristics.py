@@ -6,7 +6,7 @@ import pytest
 import isim
 from isim.methods.base import MarkovDesign
 from isim.methods.twists import juneja_nicola, twist
-from isim.model.network import Network
+from isim.model.jackson import Jackson
 from tests.support import oracles
 from tests.support.cells import assert_agrees, bundled_cell, digits, experiment_of, run_cell
 from tests.support.networks import EXACT, FEEDBACK, SPLIT, TANDEM, reference, tandem
@@ -82,7 +82,7 @@ def test_the_best_b_has_the_least_true_work_and_the_digits_of_that_b():
 
 
 def test_the_juneja_nicola_program_where_the_closed_form_fails():
-    network = Network.tandem(0.1, (0.2, 0.7))
+    network = Jackson.tandem(0.1, (0.2, 0.7))
     constants = juneja_nicola(network, 1)
     np.testing.assert_allclose(constants, [4.68046, 10.95337], rtol=1e-5)
     rates = network.moves.rate * twist(network, constants).factors

@@ -7,7 +7,7 @@ from tests.support.networks import BACKWARDS, FEEDBACK, IDLE_NODE, SERVERS, rand
 
 
 def system(network):
-    return experiment_of(network, 5, "mc").system
+    return experiment_of(network, 5, "mc").system.jackson
 
 
 def test_flows_solve_the_traffic_equations():

@@ -15,7 +15,7 @@ from isim.engine.tally import Tally
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.distributions import Discrete
 from isim.model.limits import Limits
-from isim.model.tandem import Tandem
+from isim.model.network import Network
 
 LANES = 16384
 # Times closer than this share of the shortest mean are equal: 0.1 + 0.2 must tie with 0.3.
@@ -57,8 +57,8 @@ class _Lanes:
 
 
 class EventSampler:
-    def __init__(self, tandem: Tandem, node: int | None, level: int, tilting: Tilting) -> None:
-        self.sources = (tandem.arrival, *tandem.service)
+    def __init__(self, tandem: Network, node: int | None, level: int, tilting: Tilting) -> None:
+        self.sources = (*tandem.sources.values(), *tandem.service)
         self.node, self.level, self.tilting = node, level, tilting
         self.step_cost = 4e-8 * len(self.sources)
         # Only discrete times can tie. Their clocks are set a little early, the more so downstream.

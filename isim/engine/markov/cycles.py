@@ -8,13 +8,13 @@ from numpy.random import Generator
 
 from isim.engine.markov.walk import Axis, Choices, Walk
 from isim.model.arrays import Flags, Floats, Ints
+from isim.model.jackson import Jackson
 from isim.model.measure import Measure, old_and_new_rates
-from isim.model.network import Network
 from isim.model.problem import Problem
 
 
 def queue_axis(
-    network: Network,
+    network: Jackson,
     node: int,
     top: int | None,
     layers: int = 0,
@@ -34,11 +34,11 @@ class CycleWalk(Walk):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.nodes = problem.network.nodes
-        self.shifts = self.points(problem.network.moves.shifts)
+        self.nodes = problem.jackson.nodes
+        self.shifts = self.points(problem.jackson.moves.shifts)
 
     def points(self, states: Ints) -> Ints:
-        if self.problem.event.node is None:
+        if self.problem.question.node is None:
             return np.vstack([states, states.sum(axis=0)])
         return states
 
@@ -59,10 +59,10 @@ class OverflowWalk(CycleWalk):
     def __init__(self, problem: Problem, measure: Measure) -> None:
         super().__init__(problem)
         self.measure = measure
-        level, watched = problem.level, problem.event.node
+        level, watched = problem.level, problem.question.node
         self.axes = tuple(
             queue_axis(
-                problem.network,
+                problem.jackson,
                 node,
                 top=level if problem.counted[node] else None,
                 layers=measure.layers(node),
@@ -91,9 +91,9 @@ class DrainWalk(CycleWalk):
     def __init__(self, problem: Problem, level: int) -> None:
         super().__init__(problem)
         self.level = level
-        watched = problem.event.node
+        watched = problem.question.node
         self.axes = tuple(
-            queue_axis(problem.network, node, None, breaks=(level,) if node == watched else ())
+            queue_axis(problem.jackson, node, None, breaks=(level,) if node == watched else ())
             for node in range(self.nodes)
         )
         if watched is None:
@@ -101,7 +101,7 @@ class DrainWalk(CycleWalk):
         self.height_axis = self.nodes if watched is None else watched
 
     def choices(self, points: Ints) -> Choices:
-        rates = self.problem.network.moves.rates(points[: self.nodes])
+        rates = self.problem.jackson.moves.rates(points[: self.nodes])
         # The mean stay in place of a random one: the same expectation with less noise.
         stays = (points[self.height_axis] >= self.level) / rates.sum(axis=0)
         return Choices(rates, lambda moves, columns: stays.take(columns))

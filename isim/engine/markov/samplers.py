@@ -19,16 +19,16 @@ from isim.model.problem import Problem
 
 
 def markov_sampler(problem: Problem, measure: Measure, setup: Setup) -> Sampler:
-    kind = SteadyStateSampler if problem.event.steady_state else OverflowSampler
+    kind = SteadyStateSampler if problem.question.is_long_run else OverflowSampler
     return kind(problem, measure, setup)
 
 
 def check_cycles_end(problem: Problem, limits: Limits) -> None:
     """Steady state is sampled in whole cycles. Their mean length is known beforehand."""
-    if not problem.event.steady_state:
+    if not problem.question.is_long_run:
         return
-    log_steps = log_cycle_steps(problem.network)
-    margin = 1000 if problem.network.has_capacities else 1
+    log_steps = log_cycle_steps(problem.jackson)
+    margin = 1000 if problem.jackson.has_capacities else 1
     if log_steps > math.log(margin * limits.max_steps):
         raise LimitError(
             f"The network takes about 1e{log_steps / math.log(10):.0f} steps to empty, past "
@@ -56,7 +56,7 @@ class SteadyStateSampler(OverflowSampler):
 
     def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
         super().__init__(problem, measure, setup)
-        self.idle_time = 1 / sum(problem.network.arrival)
+        self.idle_time = 1 / sum(problem.jackson.arrival)
 
         def overflow_points(rng: Generator, paths: int) -> Ints:
             ends = self.runner.run(self.walk.starts(rng, paths), rng, setup.limits)

@@ -9,9 +9,11 @@ from isim.experiment.reading.distributions import read_times
 from isim.experiment.reading.entry import Entry
 from isim.model.distributions import Distribution, exponential
 from isim.model.errors import InputError, Mistake
-from isim.model.event import Event
-from isim.model.network import Matrix, Network, tandem_routing
-from isim.model.tandem import Tandem
+from isim.model.jackson import Jackson
+from isim.model.network import Network
+from isim.model.questions.base import Question
+from isim.model.questions.table import CYCLES, question_of
+from isim.model.traffic import Matrix, tandem_routing
 
 T = TypeVar("T")
 
@@ -56,7 +58,7 @@ def count_nodes(fields: dict[str, Entry]) -> int | None:
     return len(fields["service"].amounts())
 
 
-def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Network | Tandem:
+def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Network:
     collector = Collector()
     readers: dict[str, Callable[[Entry], Any]] = {
         "arrival": lambda e: _arrival(e, nodes),
@@ -81,14 +83,14 @@ def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) ->
 
 def _build(
     section: Entry, fields: dict[str, Entry], values: dict[str, Any], plain: dict[str, Any]
-) -> Network | Tandem:
+) -> Network:
     arrival, service = values["arrival"], values["service"]
     rates = tuple(times.exponential_rate for times in service)
     if isinstance(arrival, Distribution) and arrival.exponential_rate:
         arrival = (arrival.exponential_rate,) + (0.0,) * (len(service) - 1)
     if isinstance(arrival, tuple) and all(rates):
         jackson = values | {"arrival": arrival, "service": rates}
-        return placed(lambda: Network(**jackson), section, fields)
+        return placed(lambda: Network.of(Jackson(**jackson)), section, fields)
     collector = Collector()
     reason = "needs exponential times; other times are simulated only in a plain tandem."
     for key in plain:
@@ -99,7 +101,8 @@ def _build(
             raise fields["arrival"].error(f"arrivals anywhere but at node 1 alone: this {reason}")
         arrival = exponential(arrival[0])
     collector.finish()
-    return placed(lambda: Tandem(arrival, service), section, fields)
+    sources = (arrival,) + (None,) * (len(service) - 1)
+    return placed(lambda: Network(sources, service, **plain), section, fields)
 
 
 def _arrival(entry: Entry, nodes: int | None) -> Distribution | tuple[float, ...]:
@@ -132,17 +135,17 @@ def _routing(entry: Entry, nodes: int) -> Matrix:
     return per_node(entry, entry.items(), nodes, row)
 
 
-def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Event:
+def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Question:
     def node(entry: Entry) -> int:
         if (number := entry.whole(1, 1e9)) > (nodes or MAX_NODES):
             raise entry.error(
                 f"there is no node {number}; the nodes are 1 to {nodes or MAX_NODES}."
             )
-        return number - 1
+        return number
 
     readers: dict[str, Callable[[Entry], Any]] = {
         "node": node,
-        "until": lambda e: e.choice(("network-empty", "node-empty")) == "node-empty",
+        "until": lambda e: e.choice(list(CYCLES)),
         "start": lambda e: per_node(e, e.items(), nodes, lambda v: v.whole(0, MAX_LEVEL)),
         "start_share": lambda e: per_node(
             e, e.amounts(), nodes, lambda v: v.amount("a share", True, 100)
@@ -150,8 +153,4 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> E
         "steady_state": Entry.flag,
     }
     values = Collector().read_fields(readers, fields)
-    for key in ("start", "start_share"):
-        if not any(values.get(key) or ()):
-            values[key] = None
-    values["until_node_empty"] = values.pop("until", False)
-    return placed(lambda: Event(**values), section, fields)
+    return placed(lambda: question_of(values), section, fields)

@@ -99,7 +99,7 @@ class _Reader:
             "seed": self.value("seed", lambda e: e.whole(0, 2**128), 1),
         }
         self.collector.finish()
-        system, event = problems[0].system, problems[0].event
+        system, event = problems[0].network, problems[0].question
         return Experiment(
             system=system,
             event=event,

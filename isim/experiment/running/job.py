@@ -13,6 +13,7 @@ from isim.methods.base import Method, Options, Solver
 from isim.methods.table import METHODS
 from isim.model.limits import Limits
 from isim.model.problem import Problem
+from isim.model.questions.base import Level
 
 LONG_SOLVE_SECONDS = 0.5
 
@@ -55,7 +56,7 @@ class Job:
         return METHODS[self.method_name]
 
     @property
-    def level(self) -> int:
+    def level(self) -> Level:
         return self.problem.level
 
     @property
@@ -74,13 +75,7 @@ class Job:
 
     @property
     def rough_seconds(self) -> float:
-        """A guess from the size alone, good enough to tell whether a worker pool will pay."""
-        nodes = self.problem.system.nodes
-        if isinstance(self.method, Solver):
-            return 0.0 if nodes <= 2 else 1e-6 * min(self.level, 1000) ** 3
-        per_step = 1e-9 * nodes if self.problem.is_markov and nodes < 10 else 1e-7
-        learning = 0.02 * self.level if self.method.learns else 0.0
-        return learning + per_step * self.likely_paths * self.level * nodes
+        return self.method.rough_seconds(self.problem, self.likely_paths)
 
     @property
     def is_long_solve(self) -> bool:

@@ -69,7 +69,7 @@ def _keep_freed_memory() -> None:
 
 
 def prepare(job: Job, deadline: float) -> Solved | Prepared | Stop:
-    if job.problem.is_markov:
+    if job.problem.network.jackson:
         # Start-up is no part of a cell's seconds.
         importlib.import_module("scipy.sparse.csgraph")
     try:

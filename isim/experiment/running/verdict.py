@@ -13,6 +13,7 @@ from isim.experiment.running.job import Job
 from isim.experiment.running.tasks import Prepared, Solved, Stop
 from isim.experiment.spec import plain_b
 from isim.model.problem import Problem
+from isim.model.questions.overflow import CycleOverflow
 
 LOG_10 = math.log(10)
 Z_95 = 1.959964
@@ -46,10 +47,8 @@ def solved_cell(job: Job, solved: Solved) -> Cell:
 
 
 def _caveats(problem: Problem) -> tuple[str, ...]:
-    per_cycle = problem.is_markov and not (
-        problem.event.steady_state or problem.event.until_node_empty
-    )
-    if per_cycle and log_rarity_of_empty(problem.network) > math.log(ALMOST_NEVER):
+    jackson, per_cycle = problem.network.jackson, type(problem.question) is CycleOverflow
+    if per_cycle and jackson and log_rarity_of_empty(jackson) > math.log(ALMOST_NEVER):
         return (
             "This is per busy cycle, and the network almost never empties. "
             "For the share of time at or above L, set event.steady_state.",

@@ -61,8 +61,8 @@ def _surface(problem: Problem, iteration: Iteration) -> Document:
     """The chance of a service at node 1 by the first two queues, with the others empty."""
     classes = iteration.measure.classes
     shape = [layers + 1 for layers in classes.layers[:2]]
-    states = np.zeros((problem.network.nodes, math.prod(shape)), dtype=np.int64)
+    states = np.zeros((problem.jackson.nodes, math.prod(shape)), dtype=np.int64)
     states[:2] = np.indices(shape).reshape(len(shape), -1)
     rates = old_and_new_rates(problem, iteration.measure, states)[1]
-    chances = rates[problem.network.moves.source == 0].sum(axis=0) / rates.sum(axis=0)
+    chances = rates[problem.jackson.moves.source == 0].sum(axis=0) / rates.sum(axis=0)
     return {"move": "service at node 1", "probabilities": chances.reshape(shape[0], -1).tolist()}

@@ -14,6 +14,7 @@ from isim.methods.downstream.subsolution import Subsolution, pieces
 from isim.model.arrays import Floats, Ints
 from isim.model.errors import InputError
 from isim.model.problem import Problem
+from isim.model.questions.overflow import CycleOverflow
 
 # Wide enough to see; the method itself tunes a δ that shrinks with the level.
 PICTURED_DELTA = 0.15
@@ -31,9 +32,9 @@ def check_has_path(experiment: Experiment) -> Experiment:
 
 
 def _start(problem: Problem) -> tuple[float, float]:
-    line = list(problem.network.line or ())
-    if problem.event.start_share:
-        return problem.event.start_share[line[0]], problem.event.start_share[line[1]]
+    line = list(problem.jackson.line or ())
+    if isinstance(question := problem.question, CycleOverflow) and question.start_share:
+        return question.start_share[line[0]], question.start_share[line[1]]
     first, second = problem.starts[0][line, 0].tolist()
     return (
         (0.0, 0.0) if (first, second) == (1, 0) else (first / problem.level, second / problem.level)
@@ -42,7 +43,7 @@ def _start(problem: Problem) -> tuple[float, float]:
 
 def run_path(experiment: Experiment, session: Session) -> Result:
     problem = experiment.problem(experiment.levels[0])
-    decay_rate, points = Costs.of(problem.network).likeliest_path(_start(problem))
+    decay_rate, points = Costs.of(problem.jackson).likeliest_path(_start(problem))
     extras = {"decay_rate": decay_rate, "points": [[round(x, 10) + 0.0 for x in p] for p in points]}
     return replace(session.result(experiment, "path"), extras=extras)
 
@@ -58,7 +59,7 @@ class PathMaps:
 
 
 def path_maps(experiment: Experiment, width: float) -> PathMaps:
-    costs = Costs.of(experiment.problem(experiment.levels[0]).network)
+    costs = Costs.of(experiment.problem(experiment.levels[0]).jackson)
     options = next((s.options for s in experiment.methods if s.name == Subsolution.name), Options())
     delta = PICTURED_DELTA * costs.from_origin if options.delta is None else options.delta
     x1, x2 = np.linspace(0, width, 900), np.linspace(0, 0.999, 600)

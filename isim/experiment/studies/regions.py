@@ -14,10 +14,11 @@ from isim.experiment.running.tasks import Stop
 from isim.experiment.spec import FORMAT, Document
 from isim.methods.pw import pw_measure
 from isim.model.errors import RunError
-from isim.model.event import Event
+from isim.model.jackson import Jackson
 from isim.model.limits import Limits
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.questions.overflow import CycleOverflow
 
 Rates = tuple[float, float, float]
 
@@ -36,9 +37,9 @@ PAPER_POINTS: dict[str, Rates] = {
 
 
 def region(arrival: float, first: float, second: float) -> str:
-    network, variances = Network.tandem(arrival, (first, second)), []
+    network, variances = Jackson.tandem(arrival, (first, second)), []
     for level in LEVELS:
-        problem = Problem(network, Event(), level)
+        problem = Problem(Network.of(network), CycleOverflow(), level)
         space = next(growing_spaces(problem))
         try:
             variances.append(relative_variance(problem, space, pw_measure(network), Limits()))

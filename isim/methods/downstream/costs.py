@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from isim.model.arrays import Flags, Floats
-from isim.model.network import Network
+from isim.model.jackson import Jackson
 
 Point = tuple[float, float]
 DIRECTIONS = 4096
@@ -29,7 +29,7 @@ class Costs:
     second: float
 
     @classmethod
-    def of(cls, network: Network) -> "Costs":
+    def of(cls, network: Jackson) -> "Costs":
         assert network.line is not None
         return cls(sum(network.arrival), *(network.service[node] for node in network.line))
 

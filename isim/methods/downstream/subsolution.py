@@ -16,6 +16,7 @@ from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.moves import OUTSIDE
 from isim.model.problem import Problem
+from isim.model.questions.overflow import CycleOverflow
 
 # The candidates for ε and δ, times the level.
 SCALED_EPSILONS = (0.5, 1, 2, 4, 8)
@@ -25,7 +26,7 @@ BYTES_PER_STATE = 160
 
 
 def second_queue(problem: Problem) -> str | None:
-    is_second = problem.event.node == (problem.system.line or (0,))[-1]
+    is_second = problem.question.node == (problem.network.line or (0,))[-1]
     return None if is_second else "serves only overflow of the second queue (event.node)"
 
 
@@ -63,7 +64,7 @@ class Tabulated(Measure):
 def subsolution_measure(
     problem: Problem, costs: Costs, options: Options, limits: Limits
 ) -> Measure:
-    network, level = problem.network, problem.level
+    network, level = problem.jackson, problem.level
     assert network.line and options.epsilon and options.delta is not None
     longest = int(problem.starts[0][network.line[0]].max()) + 2 * level
     limits.check_memory(BYTES_PER_STATE * longest * level, "The table of rates")
@@ -85,8 +86,8 @@ def _smaller(problem: Problem) -> Problem:
     level = max(round(problem.level * scale), 2)
     start = np.ceil(backlog * scale).astype(int)
     start = np.where(problem.counted, np.minimum(start, level - 1), start)
-    event = replace(problem.at_level(level).event, start=tuple(start.tolist()))
-    return Problem(problem.system, event, level)
+    question = CycleOverflow(problem.question.node, tuple(start.tolist()))
+    return Problem(problem.network, question, level)
 
 
 class Subsolution(Estimator):
@@ -104,7 +105,7 @@ class Subsolution(Estimator):
         if options.epsilon is not None and options.delta is not None:
             return Choice(self, options)
         level, small = problem.level, _smaller(problem)
-        space, costs = next(growing_spaces(small)), Costs.of(problem.network)
+        space, costs = next(growing_spaces(small)), Costs.of(problem.jackson)
 
         def at_level(pair: tuple[float, float], level: int) -> Options:
             return replace(options, epsilon=pair[0] / level, delta=pair[1] / level)
@@ -123,5 +124,5 @@ class Subsolution(Estimator):
         )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        costs = Costs.of(problem.network)
+        costs = Costs.of(problem.jackson)
         return MarkovDesign(problem, subsolution_measure(problem, costs, options, setup.limits))

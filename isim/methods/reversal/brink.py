@@ -21,15 +21,15 @@ class Brink(Protocol):
 
 
 def brink_of(problem: Problem) -> Brink:
-    return PopulationBrink(problem) if problem.event.node is None else NodeBrink(problem)
+    return PopulationBrink(problem) if problem.question.node is None else NodeBrink(problem)
 
 
 class PopulationBrink:
     """All states with L − 1 customers, drawn node by node from Buzen's partial sums."""
 
     def __init__(self, problem: Problem) -> None:
-        self.nodes, self.customers = problem.network.nodes, problem.level - 1
-        self.marginals = marginals(problem.network)
+        self.nodes, self.customers = problem.jackson.nodes, problem.level - 1
+        self.marginals = marginals(problem.jackson)
         self.partial = [no_queues(problem.level)]
         for marginal in self.marginals.values():
             self.partial.append(marginal.convolve(self.partial[-1]))
@@ -72,7 +72,7 @@ class NodeBrink:
     """The states with L − 1 customers at one node, as one who enters that node finds them."""
 
     def __init__(self, problem: Problem) -> None:
-        network, node = problem.network, problem.event.node
+        network, node = problem.jackson, problem.question.node
         assert node is not None
         self.nodes, self.node, self.customers = network.nodes, node, problem.level - 1
         self.others = marginals(network)

@@ -30,12 +30,12 @@ class ReversalDesign(Design):
     @property
     def log_deep_return(self) -> float:
         """About the chance of climbing back from the bottom before the network empties."""
-        return self.brink.log_weight + math.log(time_scale_spread(self.problem.network))
+        return self.brink.log_weight + math.log(time_scale_spread(self.problem.jackson))
 
     @property
     def depth(self) -> int | None:
         """The levels in a stage of roulette; None where roulette is not safe."""
-        network, node = self.problem.network, self.problem.event.node
+        network, node = self.problem.jackson, self.problem.question.node
         is_slow = log_cycle_steps(network) > math.log(SLOW_CYCLE)
         rare = self.log_deep_return <= math.log(RARE_ENOUGH_IF_SLOW if is_slow else RARE)
         # On a loop, customers that the node has sent away may be waiting to come back.
@@ -46,7 +46,7 @@ class ReversalDesign(Design):
         return min(math.ceil(rarity / -self.brink.log_decay - 1e-9), self.problem.level - 1) or None
 
     def sampler(self, setup: Setup) -> Sampler:
-        log_steps = log_cycle_steps(self.problem.network)
+        log_steps = log_cycle_steps(self.problem.jackson)
         if self.depth is None and log_steps > math.log(20 * setup.limits.max_steps):
             raise LimitError(
                 "Overflow is not rare enough here to cut paths short, and the network takes about "
@@ -71,5 +71,5 @@ class Reversal(Estimator):
     )
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> ReversalDesign:
-        setup.limits.check_memory(16 * problem.network.nodes * problem.level, "Time reversal")
+        setup.limits.check_memory(16 * problem.jackson.nodes * problem.level, "Time reversal")
         return ReversalDesign(problem, brink_of(problem))

@@ -19,7 +19,7 @@ class ReversedWalk(Walk):
         self, problem: Problem, bars_climb: bool, stage: int | None, counts_steps: bool = False
     ) -> None:
         self.problem, self.bars_climb, self.stage = problem, bars_climb, stage
-        network, level, watched = problem.network.reversed(), problem.level, problem.event.node
+        network, level, watched = problem.jackson.reversed(), problem.level, problem.question.node
         self.moves, self.nodes = network.moves, network.nodes
         self.height_axis = self.nodes if watched is None else watched
         self.axes = tuple(
@@ -45,7 +45,7 @@ class ReversedWalk(Walk):
     def points(self, states: Ints) -> Ints:
         """Where a stage starts from these states."""
         rows = [states]
-        if self.problem.event.node is None:
+        if self.problem.question.node is None:
             rows.append(states.sum(axis=0))
         if self.stage:
             rows.append(np.full(states.shape[1], self.stage))

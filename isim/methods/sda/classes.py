@@ -21,7 +21,7 @@ class Classes:
 
     @classmethod
     def of(cls, problem: Problem, options: Options) -> "Classes":
-        network = problem.network
+        network = problem.jackson
         # The original rates have to be the same throughout a class.
         layers = tuple(
             int(min(max(min(options.b_at(node), problem.level), servers), room - 1))

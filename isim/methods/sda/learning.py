@@ -52,7 +52,7 @@ def classes_fit(problem: Problem, options: Options) -> bool:
 def first_measure(problem: Problem, options: Options) -> Learned:
     if not classes_fit(problem, options):
         raise LimitError(
-            f"SDA with this b on {problem.network.nodes} nodes has too many classes of states "
+            f"SDA with this b on {problem.jackson.nodes} nodes has too many classes of states "
             "to learn. Lower b, or use auto."
         )
     classes = Classes.of(problem, options)
@@ -61,7 +61,7 @@ def first_measure(problem: Problem, options: Options) -> Learned:
 
 
 def _first_twist(problem: Problem) -> Measure:
-    network, node = problem.network, problem.event.node
+    network, node = problem.jackson, problem.question.node
     if network.has_capacities:
         return Unchanged()
     if node is None or not network.is_plain:
@@ -71,7 +71,7 @@ def _first_twist(problem: Problem) -> Measure:
 
 def _levels(problem: Problem) -> Iterator[int]:
     """Classes do not depend on the level, and a low one keeps the first weights even."""
-    plain_start = problem.network.is_plain and problem.starts[0].sum(axis=0).max() == 1
+    plain_start = problem.jackson.is_plain and problem.starts[0].sum(axis=0).max() == 1
     climb = FIRST_CLIMB if plain_start else 1
     while (level := problem.start_height + climb) < problem.level:
         yield level

@@ -22,6 +22,9 @@ class Sda(RangedEstimator):
     needs = (needs.exponential_times, needs.arrivals_reach_the_node)
     learns = True
 
+    def rough_seconds(self, problem: Problem, paths: int) -> float:
+        return float(0.02 * problem.level + super().rough_seconds(problem, paths))
+
     def candidates(self, problem: Problem, options: Options) -> list[Choice]:
         """Each candidate has to be learned, so only a widening ladder of them is tried."""
         ladder: list[float] = []

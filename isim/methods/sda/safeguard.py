@@ -23,7 +23,7 @@ def safeguarded(
     problem: Problem, options: Options, last: Iteration
 ) -> tuple[Measure, tuple[str, ...]]:
     """The measure to freeze, and a note if it is a mixture."""
-    network, error = problem.network, last.error_per_path
+    network, error = problem.jackson, last.error_per_path
     if error > UNEVEN and network.line and not Sdh().refusal(problem):
         ranges = replace(options, b=last.measure.classes.layers)
         name, safe, share = "SDH", Sdh().measure(network, ranges), SDH_SHARE

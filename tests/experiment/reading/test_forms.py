@@ -99,7 +99,7 @@ def test_method_names_in_any_case(name):
 
 def test_a_third_is_exact_and_a_range_is_inclusive():
     experiment = load(edited("[0.5, 0.25]", "[1/3, 2]").replace("[25, 50, 100]", "3..5"))
-    assert (experiment.system.service, experiment.levels) == ((1 / 3, 2), (3, 4, 5))
+    assert (experiment.system.jackson.service, experiment.levels) == ((1 / 3, 2), (3, 4, 5))
 
 
 def test_the_defaults():

@@ -1,0 +1,71 @@
+"""What every question can tell."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from isim.model.arrays import Floats, Ints
+from isim.model.errors import Mistake
+from isim.model.network import Network
+
+# A whole number of customers, or a time: the question says which.
+Level = Any
+# An answer that needs no computing, and the reason.
+Foregone = tuple[float, str]
+
+
+@dataclass(frozen=True)
+class Question(ABC):
+    # None is the whole network.
+    node: int | None = None
+
+    # A long-run share, as against the chance of something in one cycle.
+    is_long_run: ClassVar[bool]
+
+    def counted(self, nodes: int) -> Ints:
+        """1 for each node that the question is about."""
+        numbers = np.arange(nodes)
+        return np.where(self.node is None or numbers == self.node, 1, 0 * numbers)
+
+    def height(self, states: Ints) -> Ints:
+        """The population, or the one node's queue."""
+        return np.asarray(states.sum(axis=0) if self.node is None else states[self.node])
+
+    def emptying(self, nodes: int) -> Ints:
+        """1 for each node that must be empty for a cycle to end."""
+        return np.ones(nodes, dtype=np.int64)
+
+    def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
+        """The customers per node at the start; None to start with the first arrival."""
+        return None
+
+    def starts(self, network: Network, level: Level) -> tuple[Ints, Floats]:
+        """The queues with which a cycle may start, and their chances if arrivals are Poisson."""
+        if backlog := self.backlog(network.nodes, level):
+            return np.array(backlog)[:, None], np.ones(1)
+        return first_arrivals(network)
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        return None
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        """Why it cannot be asked of this network."""
+        yield from ()
+
+    @property
+    @abstractmethod
+    def definition(self) -> str:
+        """One sentence on what the answer is."""
+
+    @abstractmethod
+    def to_document(self) -> dict[str, Any]:
+        """The `event` section of a file."""
+
+
+def first_arrivals(network: Network) -> tuple[Ints, Floats]:
+    rates = network.arrival_rates
+    entries = np.flatnonzero(rates)
+    return np.eye(network.nodes, dtype=np.int64)[:, entries], rates[entries] / rates.sum()

@@ -1,0 +1,123 @@
+"""Overflow: the population, or one queue, at or above a level."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isim.model.arrays import Ints
+from isim.model.errors import Mistake
+from isim.model.network import Network
+from isim.model.questions.base import Foregone, Level, Question
+
+
+@dataclass(frozen=True)
+class Overflow(Question):
+    @property
+    def subject(self) -> str:
+        return "the population" if self.node is None else f"node {self.node + 1}"
+
+    def per_cycle(self, level: int) -> "CycleOverflow":
+        """Overflow in one cycle, from the start that this question has at the level."""
+        return CycleOverflow(self.node)
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if (highest := self._highest_level(network, level)) < level:
+            return 0.0, (
+                f"No level above {highest:.0f} can be reached, so the probability is exactly 0."
+            )
+        return None
+
+    def _highest_level(self, network: Network, level: int) -> float:
+        capacity, backlog = np.array(network.capacity), self.starts(network, level)[0][:, 0]
+        if self.node is None:
+            return float(np.where(network.fed, capacity, backlog).sum())
+        supply = np.inf if network.fed[self.node] else backlog[network.reaches[:, self.node]].sum()
+        return float(min(capacity[self.node], supply))
+
+    def to_document(self) -> dict[str, Any]:
+        return {
+            "node": None if self.node is None else self.node + 1,
+            "until": "network-empty",
+            "start": None,
+            "start_share": None,
+            "steady_state": self.is_long_run,
+        }
+
+
+@dataclass(frozen=True)
+class TimeAbove(Overflow):
+    """The long-run share of time at or above the level."""
+
+    is_long_run = True
+
+    @property
+    def definition(self) -> str:
+        return f"γ(L) is the long-run share of time that {self.subject} is at or above L."
+
+
+@dataclass(frozen=True)
+class CycleOverflow(Overflow):
+    """The chance of reaching the level before the network is empty."""
+
+    start: tuple[int, ...] | None = None
+    start_share: tuple[float, ...] | None = None
+
+    is_long_run = False
+    until, what_empties = "network-empty", "the network"
+
+    def _asked_start(self, level: int) -> tuple[int, ...] | None:
+        shares = self.start_share or ()
+        queues = self.start or tuple(math.floor(share * level + 0.5 + 1e-9) for share in shares)
+        return queues if any(queues) else None
+
+    def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
+        return self._asked_start(level)
+
+    def per_cycle(self, level: int) -> "CycleOverflow":
+        return replace(self, start=self._asked_start(level), start_share=None)
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if self.height(self.starts(network, level)[0]).min() >= level:
+            return 1.0, "The start is at or past the level, so the probability is exactly 1."
+        return super().foregone(network, level)
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        key = "event.start" if self.start else "event.start_share"
+        nodes = zip(self._asked_start(level) or (), network.capacity, strict=False)
+        for node, (queue, room) in enumerate(nodes, start=1):
+            if queue > room:
+                yield Mistake(
+                    key, f"node {node} starts with {queue} customers but has room for {room:.0f}."
+                )
+
+    @property
+    def definition(self) -> str:
+        queues = ", ".join(f"{each:g}" for each in self.start or self.start_share or ())
+        start = queues and f", starting from ({queues}){' × L' * bool(self.start_share)}"
+        return (
+            f"γ(L) is the probability that {self.subject} reaches L "
+            f"before {self.what_empties} empties{start}."
+        )
+
+    def to_document(self) -> dict[str, Any]:
+        return super().to_document() | {
+            "until": self.until,
+            "start": self.start and list(self.start),
+            "start_share": self.start_share and list(self.start_share),
+        }
+
+
+@dataclass(frozen=True)
+class SpellOverflow(CycleOverflow):
+    """The chance that one node reaches the level before a departure leaves it empty."""
+
+    until, what_empties = "node-empty", "it"
+
+    def emptying(self, nodes: int) -> Ints:
+        return self.counted(nodes)
+
+    def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
+        return self._asked_start(level) or tuple(self.counted(nodes).tolist())

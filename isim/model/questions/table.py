@@ -1,0 +1,39 @@
+"""From the keys of `event` to the question that they ask."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from isim.model.errors import Mistake, raise_if_any
+from isim.model.questions.base import Question
+from isim.model.questions.overflow import CycleOverflow, SpellOverflow, TimeAbove
+
+CYCLES = {each.until: each for each in (CycleOverflow, SpellOverflow)}
+
+
+def question_of(event: Mapping[str, Any]) -> Question:
+    """`event` is as a file or a saved result has it, with nodes counted from 1."""
+    raise_if_any(_clashes(event))
+    node = event["node"] - 1 if event.get("node") else None
+    if event.get("steady_state"):
+        return TimeAbove(node)
+    start, share = (_unless_all_zero(event.get(key)) for key in ("start", "start_share"))
+    return CYCLES[event.get("until", CycleOverflow.until)](node, start, share)
+
+
+def _unless_all_zero(values: Any) -> Any:
+    return tuple(values) if any(values or ()) else None
+
+
+def _clashes(event: Mapping[str, Any]) -> Iterator[Mistake]:
+    starts = [key for key in ("start", "start_share") if _unless_all_zero(event.get(key))]
+    ends_at_node = event.get("until") == SpellOverflow.until
+    if ends_at_node and not event.get("node"):
+        yield Mistake("event.until", "node-empty needs event.node to say which node.")
+    if len(starts) > 1:
+        yield Mistake("event.start_share", "give event.start or event.start_share, not both.")
+    if event.get("steady_state") and (starts or ends_at_node):
+        yield Mistake(
+            "event.steady_state",
+            "a long-run share of time has no start and no end. "
+            "Remove event.start, event.start_share and event.until.",
+        )

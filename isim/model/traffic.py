@@ -1,0 +1,163 @@
+"""What follows from the mean rates and the routing alone: flows, loads and stability."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from isim.model.arrays import Flags, Floats
+from isim.model.errors import Mistake, raise_if_any
+from isim.model.moves import ROUNDING, exit_shares
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+def tandem_routing(nodes: int) -> Matrix:
+    return as_matrix(np.eye(nodes, k=1))
+
+
+def as_matrix(rows: Floats) -> Matrix:
+    return tuple(map(tuple, rows.tolist()))
+
+
+class Traffic(ABC):
+    """Nodes count from 0 here, and from 1 in every message."""
+
+    routing: Matrix
+    servers: tuple[float, ...]
+    capacity: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        raise_if_any(self._routing_mistakes())
+        raise_if_any(self._flow_mistakes())
+        raise_if_any(self._instabilities())
+
+    @property
+    @abstractmethod
+    def arrival_rates(self) -> Floats:
+        """The mean rate from outside into each node."""
+
+    @property
+    @abstractmethod
+    def service_rates(self) -> Floats:
+        """The mean rate of one server at each node."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.routing)
+
+    @property
+    def has_capacities(self) -> bool:
+        return any(map(math.isfinite, self.capacity))
+
+    @property
+    def is_plain(self) -> bool:
+        """One server and unlimited room at every node."""
+        return not self.has_capacities and max(self.servers) == 1
+
+    @cached_property
+    def shares(self) -> Floats:
+        return np.array(self.routing)
+
+    @cached_property
+    def top_rates(self) -> Floats:
+        """The rate at which each node serves with all its servers busy."""
+        return np.asarray(self.service_rates * np.array(self.servers))
+
+    @cached_property
+    def reaches(self) -> Flags:
+        """`reaches[i, j]`: a customer at i can get to j, in zero or more moves."""
+        linked = (self.shares > 0) | np.eye(self.nodes, dtype=bool)
+        for _ in range(self.nodes.bit_length()):
+            linked = linked.astype(float) @ linked > 0
+        return linked
+
+    @cached_property
+    def visits(self) -> Floats:
+        """`visits[i, j]`: how often a customer at i will be at j, on average, with nobody lost."""
+        return np.linalg.inv(np.eye(self.nodes) - self.shares)
+
+    @cached_property
+    def fed(self) -> Flags:
+        """The nodes that outside arrivals can reach."""
+        return np.asarray(self.reaches[self.arrival_rates > 0].any(axis=0))
+
+    @cached_property
+    def flows(self) -> Floats:
+        """The rate of arrivals at each node; an upper bound where capacities lose customers."""
+        saturated = np.zeros(self.nodes, dtype=bool)
+        while True:
+            passing = np.eye(self.nodes) - self.shares.T * ~saturated
+            inflow = self.arrival_rates + self.shares.T @ (self.top_rates * saturated)
+            flows = np.where(self.fed, np.linalg.solve(passing, inflow), 0.0)
+            # An overloaded node with a capacity passes on no more than it can serve.
+            excess = np.where(np.isfinite(self.capacity) & ~saturated, flows / self.top_rates, 0)
+            if excess.max() <= 1:
+                return self._released(flows, saturated)
+            saturated[excess.argmax()] = True
+
+    def _released(self, flows: Floats, saturated: Flags) -> Floats:
+        """Lower the bound where saturating one node has relieved another."""
+        for _ in range(self.nodes if saturated.any() else 0):
+            served = np.where(np.isfinite(self.capacity), np.minimum(flows, self.top_rates), flows)
+            flows = self.arrival_rates + self.shares.T @ served
+        return flows
+
+    @cached_property
+    def loads(self) -> Floats:
+        return self.flows / self.top_rates
+
+    @cached_property
+    def line(self) -> tuple[int, ...] | None:
+        """The nodes in the order that every customer visits them, if this is a tandem."""
+        order = np.flatnonzero(self.arrival_rates).tolist()
+        if len(order) != 1:
+            return None
+        while self.shares[order[-1]].any() and len(order) <= self.nodes:
+            if self.shares[order[-1]].max() < 1 - ROUNDING:
+                return None
+            order.append(int(self.shares[order[-1]].argmax()))
+        return tuple(order) if len(order) == self.nodes else None
+
+    @cached_property
+    def by_load(self) -> tuple[int, ...]:
+        """The fed nodes by rising load; ties stay in line order, or else in node order."""
+        order = self.line or np.flatnonzero(self.fed).tolist()
+        return tuple(sorted(order, key=lambda node: float(f"{self.loads[node]:.10e}")))
+
+    @property
+    def bottleneck(self) -> int:
+        return self.by_load[-1]
+
+    def _routing_mistakes(self) -> Iterator[Mistake]:
+        for node, row in enumerate(self.routing, start=1):
+            if math.fsum(row) > 1 + ROUNDING / 10:
+                yield Mistake(
+                    f"network.routing.{node}",
+                    f"the routing probabilities of node {node} sum to "
+                    f"{math.fsum(row):.15g}, above 1.",
+                )
+
+    def _flow_mistakes(self) -> Iterator[Mistake]:
+        if not any(self.arrival_rates):
+            yield Mistake("network.arrival", "nobody arrives. Give some node a rate above 0.")
+        can_leave = self.reaches[:, exit_shares(self.shares) > 0].any(axis=1)
+        for node in np.flatnonzero(~can_leave) + 1:
+            yield Mistake(
+                f"network.routing.{node}",
+                f"customers at node {node} can never leave the network. "
+                "Let some row on their way sum to less than 1.",
+            )
+
+    def _instabilities(self) -> Iterator[Mistake]:
+        nodes = zip(self.flows, self.top_rates, self.capacity, strict=True)
+        for node, (flow, rate, room) in enumerate(nodes, start=1):
+            if math.isinf(room) and flow >= rate * (1 - ROUNDING):
+                yield Mistake(
+                    f"network.service.{node}",
+                    f"node {node} is unstable: customers arrive at rate {flow:.6g} and are served "
+                    f"at rate {rate:.6g}. Make network.service faster for node {node}, "
+                    "or let fewer arrive.",
+                )
