@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from isim.experiment.spec import Document
+from isim.model.questions.base import Level
 
 Status = Literal["ok", "unreliable", "skipped", "failed"]
 SMALLEST_LOG10 = -300
@@ -25,7 +26,7 @@ class Cell:
     1e-300, where `log10_probability` and `log10_interval` still hold the answer.
     """
 
-    level: int
+    level: Level
     method: str
     b: Any = None
     probability: float | None = None
@@ -43,6 +44,7 @@ class Cell:
     status: Status = "ok"
     notes: tuple[str, ...] = ()
     best: bool | None = None
+    total_seconds: float | None = None
 
     def to_document(self) -> Document:
         return {key: list(v) if isinstance(v, tuple) else v for key, v in vars(self).items()}

@@ -25,7 +25,7 @@ class Result:
     extras: Document = field(default_factory=dict, repr=False)
     cell_extras: tuple[Document, ...] = field(default=(), repr=False)
 
-    def cell(self, level: int, method: str) -> Cell:
+    def cell(self, level: float, method: str) -> Cell:
         """The cell of a method at a level. Raises KeyError if there is none."""
         for cell in self.cells:
             if (cell.level, cell.method) == (level, method.lower().replace("_", "-")):

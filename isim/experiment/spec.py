@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from isim.experiment.network_document import network_document
 from isim.methods.base import B, Method, Options
 from isim.methods.table import METHODS
-from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
 from isim.model.network import Network
 from isim.model.problem import Problem
-from isim.model.questions.base import Question
-from isim.model.traffic import tandem_routing
+from isim.model.questions.base import Level, Question
 
 FORMAT = 1
 Document = dict[str, Any]
@@ -29,7 +28,7 @@ class MethodSpec:
     def method(self) -> Method:
         return METHODS[self.name]
 
-    def options_at(self, level: int) -> Options:
+    def options_at(self, level: Level) -> Options:
         if not self.b_by_level:
             return self.options
         nearest = min(self.b_by_level, key=lambda pair: (abs(pair[0] - level), -pair[0]))
@@ -50,7 +49,7 @@ class Experiment:
     title: str
     system: Network
     event: Question
-    levels: tuple[int, ...]
+    levels: tuple[Level, ...]
     methods: tuple[MethodSpec, ...]
     baseline: str | None
     sweep_b: tuple[float, ...]
@@ -63,8 +62,8 @@ class Experiment:
     # Names the saved result; it is no part of what is asked.
     name: str = field(default="experiment", compare=False)
 
-    def problem(self, level: int) -> Problem:
-        return Problem(self.system, self.event, level)
+    def problem(self, level: Level) -> Problem:
+        return Problem(self.system.at_level(level), self.event, level)
 
     def serving_specs(self, names: Iterable[str]) -> tuple[MethodSpec, ...]:
         """Those of the named methods that serve this experiment, with their default options."""
@@ -79,7 +78,7 @@ class Experiment:
         return {
             "format": FORMAT,
             "title": self.title,
-            "network": _network_document(self.system),
+            "network": network_document(self.system),
             "event": self.event.to_document(),
             "levels": list(self.levels),
             "methods": {spec.name: spec.to_document() for spec in self.methods},
@@ -102,31 +101,3 @@ def plain_b(b: B | None) -> Any:
 
 def _asked_b(b: B | None) -> Any:
     return "best" if b is None else plain_b(b)
-
-
-def _network_document(network: Network) -> Document:
-    if (system := network.jackson) is None:
-        return {
-            "arrival": _distribution_document(network.sources[0]),
-            "service": [_distribution_document(times) for times in network.service],
-            "routing": "tandem",
-        }
-    is_tandem = system.routing == tandem_routing(system.nodes)
-    return {
-        "arrival": list(system.arrival),
-        "service": list(system.service),
-        "routing": "tandem" if is_tandem else [list(row) for row in system.routing],
-        "servers": list(system.servers),
-        "capacity": plain_b(system.capacity),
-    }
-
-
-def _distribution_document(times: Distribution) -> Document:
-    names = {
-        Gamma: "gamma",
-        Uniform: "uniform",
-        Hyperexponential: "hyperexponential",
-        Discrete: "discrete",
-    }
-    values = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(times).items()}
-    return {names[type(times)]: values}

@@ -90,7 +90,7 @@ class Method:
         """A forecast that costs nothing, good enough to tell whether a worker pool will pay."""
         network = problem.network
         per_step = 1e-9 * network.nodes if network.jackson and network.nodes < 10 else 1e-7
-        return float(per_step * paths * problem.level * network.nodes)
+        return per_step * paths * problem.size * network.nodes
 
 
 class Solver(Method, ABC):

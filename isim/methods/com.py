@@ -22,6 +22,8 @@ class ComTheta(RangedEstimator):
     name, label = "com-theta", "COM-θ"
     options = ("b", "dependence")
     needs = (
+        needs.overflow,
+        needs.tilts,
         needs.tandem,
         needs.plain_nodes,
         needs.population,

@@ -19,10 +19,11 @@ def node_has_a_tilt(problem: Problem) -> str | None:
 class JunejaNicola(Estimator):
     name, label = "jn", "JN"
     needs = (
+        needs.overflow,
         needs.one_node,
         needs.plain_nodes,
         needs.arrivals_reach_the_node,
-        needs.busy_cycle_unless_markov,
+        needs.jackson_or_tilted_tandem,
         node_has_a_tilt,
     )
 

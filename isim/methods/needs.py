@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable
 
 from isim.methods.critical_tilts import queueing_nodes
 from isim.model.problem import Problem
-from isim.model.questions.overflow import SpellOverflow
+from isim.model.questions.overflow import Overflow, SpellOverflow
+from isim.model.times.base import Tiltable
+from isim.model.times.hazards import ByHazard
 
 Need = Callable[[Problem], str | None]
 
@@ -14,7 +16,39 @@ def first_unmet(conditions: Iterable[Need], problem: Problem) -> str | None:
 
 
 def exponential_times(problem: Problem) -> str | None:
-    return None if problem.network.jackson else "needs exponential times"
+    if not problem.network.is_exponential:
+        return "needs exponential times"
+    return None if problem.network.jackson else "needs a finite number of servers at every node"
+
+
+def overflow(problem: Problem) -> str | None:
+    is_overflow = isinstance(problem.question, Overflow)
+    return None if is_overflow else f"serves only overflow, not {problem.question.kind}"
+
+
+def tilts(problem: Problem) -> str | None:
+    """Every time has an exponential tilt that can be sampled."""
+    network = problem.network
+    named = [(f"the arrivals at node {k + 1}", each) for k, each in network.sources.items()]
+    named += [(f"the service at node {k + 1}", each) for k, each in enumerate(network.service)]
+    for name, times in named:
+        if not isinstance(times, Tiltable):
+            family = type(times).__name__.lower()
+            reason = "has no tilt that isim can sample"
+            if isinstance(times, ByHazard) and times.is_heavy_tailed:
+                reason = "has a heavy tail, so its generating function is infinite for every θ > 0"
+            return f"needs times that can be tilted, and the {family} of {name} {reason}"
+    return None
+
+
+def jackson_or_tilted_tandem(problem: Problem) -> str | None:
+    if problem.network.jackson:
+        return None
+    if reason := tilts(problem):
+        return reason
+    if reason := tandem(problem) or busy_cycle(problem):
+        return f"{reason} where times are not exponential"
+    return None
 
 
 def no_capacities(problem: Problem) -> str | None:
@@ -62,12 +96,8 @@ def busy_cycle(problem: Problem) -> str | None:
 
 
 def busy_cycle_unless_markov(problem: Problem) -> str | None:
-    if problem.network.jackson or not busy_cycle(problem):
-        return None
-    if problem.question.is_long_run:
-        return "needs exponential times for event.steady_state"
-    asked = "event.until" if until_network_empty(problem) else "a start with a backlog"
-    return f"needs exponential times for {asked}"
+    reason = overflow(problem) or jackson_or_tilted_tandem(problem)
+    return reason or (None if problem.network.jackson else plain_nodes(problem))
 
 
 def a_node_that_queues(problem: Problem) -> str | None:

@@ -9,7 +9,10 @@ from isim.model.problem import Problem
 
 class Numerical(Solver):
     name, label = "numerical", "Numerical"
-    needs = (needs.exponential_times,)
+    needs = (
+        needs.overflow,
+        needs.exponential_times,
+    )
 
     def rough_seconds(self, problem: Problem, paths: int) -> float:
         return 0.0 if problem.network.nodes <= 2 else float(1e-6 * min(problem.level, 1000) ** 3)

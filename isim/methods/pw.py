@@ -18,9 +18,10 @@ def pw_measure(network: Jackson) -> Measure:
 class ParekhWalrand(Estimator):
     name, label = "pw", "PW"
     needs = (
+        needs.overflow,
         needs.population,
         needs.plain_nodes,
-        needs.busy_cycle_unless_markov,
+        needs.jackson_or_tilted_tandem,
         needs.a_node_that_queues,
     )
 

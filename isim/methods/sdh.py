@@ -58,7 +58,12 @@ def can_interchange(problem: Problem) -> bool:
 
 class Heuristic(RangedEstimator):
     options = ("b", "interchange")
-    needs: tuple[Need, ...] = (needs.exponential_times, needs.population, needs.plain_nodes)
+    needs: tuple[Need, ...] = (
+        needs.overflow,
+        needs.exponential_times,
+        needs.population,
+        needs.plain_nodes,
+    )
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         if options.interchange and not can_interchange(problem):

@@ -9,7 +9,7 @@ import numpy as np
 from isim.engine.events.tandem import EventSampler
 from isim.engine.sampler import Sampler, Setup
 from isim.methods.base import Design
-from isim.methods.critical_tilts import critical_tilts
+from isim.methods.critical_tilts import critical_tilts, tiltable_times
 from isim.methods.nesting import Nesting
 from isim.model.arrays import Floats, Ints
 from isim.model.network import Network
@@ -25,7 +25,7 @@ class NestedTilts:
     def __init__(
         self, tandem: Network, base: int | None, nesting: Nesting, blends_parameters: bool
     ) -> None:
-        self.sources = (*tandem.sources.values(), *tandem.service)
+        self.sources = tiltable_times(tandem)
         self.nesting, self.blends_parameters = nesting, blends_parameters
         self.tilts = np.zeros((len(self.sources), 1 + len(nesting.nodes)))
         for column, node in enumerate((base, *nesting.nodes)):

@@ -1,25 +1,28 @@
 """A network of first-come, first-served nodes, whose times have any distribution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isim.model.arrays import Floats
-from isim.model.distributions import Distribution, exponential
 from isim.model.jackson import Jackson
+from isim.model.times.base import Distribution, Times
+from isim.model.times.gamma import exponential
 from isim.model.traffic import Matrix, Traffic, tandem_routing
 
 
 @dataclass(frozen=True)
 class Network(Traffic):
     # None where nobody arrives from outside.
-    arrival: tuple[Distribution | None, ...]
+    arrival: tuple[Times | None, ...]
     service: tuple[Distribution, ...]
     routing: Matrix
     servers: tuple[float, ...]
     capacity: tuple[float, ...]
+    # The nodes whose capacity is written `L`. `at_level` sets it.
+    sized: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, jackson: Jackson) -> "Network":
@@ -27,8 +30,14 @@ class Network(Traffic):
         service = tuple(map(exponential, jackson.service))
         return cls(arrival, service, jackson.routing, jackson.servers, jackson.capacity)
 
+    def at_level(self, level: float) -> "Network":
+        if not self.sized:
+            return self
+        rooms = (level if node in self.sized else room for node, room in enumerate(self.capacity))
+        return replace(self, capacity=tuple(rooms))
+
     @cached_property
-    def sources(self) -> dict[int, Distribution]:
+    def sources(self) -> dict[int, Times]:
         """The arrivals from outside, by the node that they enter."""
         return {node: source for node, source in enumerate(self.arrival) if source}
 
@@ -46,8 +55,8 @@ class Network(Traffic):
 
     @cached_property
     def jackson(self) -> Jackson | None:
-        """The view that the Markov code works on; None if this is no Jackson network."""
-        if not self.is_exponential:
+        """The view that the Markov code works on; None for other times or endless servers."""
+        if not self.is_exponential or np.isinf(self.servers).any():
             return None
         arrival, service = tuple(self.arrival_rates.tolist()), tuple(self.service_rates.tolist())
         return Jackson(arrival, service, self.routing, tuple(map(int, self.servers)), self.capacity)

@@ -34,6 +34,11 @@ class Problem:
         """1 for each node whose customers count towards the level."""
         return self.question.counted(self.network.nodes)
 
+    @property
+    def size(self) -> int:
+        """The level as a number of customers, also where it is a time."""
+        return self.question.in_customers(self.network, self.level)
+
     def height(self, states: Ints) -> Ints:
         return self.question.height(states)
 

@@ -22,6 +22,14 @@ def as_matrix(rows: Floats) -> Matrix:
     return tuple(map(tuple, rows.tolist()))
 
 
+def closure(matrix: Matrix) -> Flags:
+    """Which rows lead to which, in zero or more steps along entries above 0."""
+    linked = (np.array(matrix) > 0) | np.eye(len(matrix), dtype=bool)
+    for _ in range(len(matrix).bit_length()):
+        linked = linked.astype(float) @ linked > 0
+    return linked
+
+
 class Traffic(ABC):
     """Nodes count from 0 here, and from 1 in every message."""
 
@@ -64,15 +72,13 @@ class Traffic(ABC):
     @cached_property
     def top_rates(self) -> Floats:
         """The rate at which each node serves with all its servers busy."""
-        return np.asarray(self.service_rates * np.array(self.servers))
+        servers = np.where(np.isinf(self.servers), self.capacity, self.servers)
+        return np.asarray(self.service_rates * servers)
 
     @cached_property
     def reaches(self) -> Flags:
         """`reaches[i, j]`: a customer at i can get to j, in zero or more moves."""
-        linked = (self.shares > 0) | np.eye(self.nodes, dtype=bool)
-        for _ in range(self.nodes.bit_length()):
-            linked = linked.astype(float) @ linked > 0
-        return linked
+        return closure(self.routing)
 
     @cached_property
     def visits(self) -> Floats:
@@ -90,7 +96,7 @@ class Traffic(ABC):
         saturated = np.zeros(self.nodes, dtype=bool)
         while True:
             passing = np.eye(self.nodes) - self.shares.T * ~saturated
-            inflow = self.arrival_rates + self.shares.T @ (self.top_rates * saturated)
+            inflow = self.arrival_rates + self.shares.T @ np.where(saturated, self.top_rates, 0)
             flows = np.where(self.fed, np.linalg.solve(passing, inflow), 0.0)
             # An overloaded node with a capacity passes on no more than it can serve.
             excess = np.where(np.isfinite(self.capacity) & ~saturated, flows / self.top_rates, 0)

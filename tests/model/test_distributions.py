@@ -3,15 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from isim.model.distributions import (
-    Discrete,
-    Gamma,
-    Hyperexponential,
-    Uniform,
-    deterministic,
-    erlang,
-    exponential,
-)
+from isim.model.times.discrete import Discrete, deterministic
+from isim.model.times.gamma import Gamma, erlang, exponential
+from isim.model.times.hyperexponential import Hyperexponential
+from isim.model.times.uniform import Uniform
 from tests.support.cells import problem_of
 from tests.support.networks import tandem
 

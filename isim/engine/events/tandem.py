@@ -6,16 +6,16 @@ source k the server of node k, counted from 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
 from isim.engine.tally import Tally
 from isim.model.arrays import Flags, Floats, Ints
-from isim.model.distributions import Discrete
 from isim.model.limits import Limits
 from isim.model.network import Network
+from isim.model.times.discrete import Discrete
 
 LANES = 16384
 # Times closer than this share of the shortest mean are equal: 0.1 + 0.2 must tie with 0.3.
@@ -58,7 +58,7 @@ class _Lanes:
 
 class EventSampler:
     def __init__(self, tandem: Network, node: int | None, level: int, tilting: Tilting) -> None:
-        self.sources = (*tandem.sources.values(), *tandem.service)
+        self.sources: Any = (*tandem.sources.values(), *tandem.service)
         self.node, self.level, self.tilting = node, level, tilting
         self.step_cost = 4e-8 * len(self.sources)
         # Only discrete times can tie. Their clocks are set a little early, the more so downstream.

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from isim.engine.markov.walk import Ends, Walk
 from isim.model.arrays import Flags, Ints
-from isim.model.distributions import choose
+from isim.model.choosing import choose
 from isim.model.limits import Limits
 
 # Rates of all moves in all lanes, sized to stay in cache.

@@ -1,90 +1,75 @@
-"""Reads a distribution of times."""
+"""Reads a distribution of times, in any of the forms that it may be given in."""
 
-import math
-from collections.abc import Callable
-from typing import Any
-
-from isim.experiment.reading.collector import Collector, read_all
-from isim.experiment.reading.entry import Entry
-from isim.model import distributions
-from isim.model.distributions import Discrete, Distribution, Gamma, Hyperexponential, Uniform
-
-MOST_BRANCHES = 1000
-# Below this, many times would round to 0 and tie.
-LEAST_SHAPE = 0.01
+from isim.experiment.reading.collector import Collector
+from isim.experiment.reading.entry import LARGEST, SMALLEST, Entry
+from isim.experiment.reading.families import FAMILIES, FOREIGN_NAMES, OPTIONAL, Form
+from isim.experiment.reading.keys import normal_key
+from isim.model.errors import InputError
+from isim.model.times.base import Distribution, Times
+from isim.model.times.gamma import exponential
 
 
-def _positive(entry: Entry) -> float:
-    return entry.amount()
-
-
-def _not_negative(entry: Entry) -> float:
-    return entry.amount(zero=True)
-
-
-def _shape(entry: Entry) -> float:
-    if (shape := entry.amount()) < LEAST_SHAPE:
-        raise entry.unexpected(f"a shape of {LEAST_SHAPE} or more")
-    return shape
-
-
-def _probabilities(entry: Entry) -> tuple[float, ...]:
-    values = read_all(lambda each: each.amount("a probability", True, 1), entry.amounts())
-    if len(values) > MOST_BRANCHES:
-        raise entry.error(f"there are more than the limit of {MOST_BRANCHES}.")
-    if abs(math.fsum(values) - 1) > 1e-9:
+def read_service(entry: Entry) -> Distribution:
+    if not isinstance(times := read_times(entry), Distribution):
         raise entry.error(
-            f"they sum to {math.fsum(values):.10g}, not 1. Fractions such as 1/3 are exact."
+            "an mmpp is a stream of arrivals, and cannot be a service time. "
+            "For bursty service, try {hyperexponential: {mean: 1, cv: 2}}."
         )
-    return values
+    return times
 
 
-_KINDS: dict[str, tuple[Callable[..., Distribution], dict[str, Callable[[Entry], Any]]]] = {
-    "exponential": (distributions.exponential, {"rate": _positive}),
-    "deterministic": (distributions.deterministic, {"value": _positive}),
-    "erlang": (distributions.erlang, {"phases": lambda e: e.whole(1, 1e6), "rate": _positive}),
-    "gamma": (Gamma, {"shape": _shape, "rate": _positive}),
-    "uniform": (Uniform, {"low": _not_negative, "high": _positive}),
-    "hyperexponential": (
-        Hyperexponential,
-        {"probabilities": _probabilities, "rates": lambda e: read_all(_positive, e.amounts())},
-    ),
-    "discrete": (
-        Discrete,
-        {
-            "probabilities": _probabilities,
-            "values": lambda e: read_all(_positive, e.amounts()),
-            "speed": _positive,
-        },
-    ),
-}
+def read_source(entry: Entry) -> Times | None:
+    """The arrivals at one node; None for a rate of 0."""
+    if entry.node.pairs is None and not entry.amount("a rate", zero=True):
+        return None
+    return read_times(entry)
 
 
-def read_times(entry: Entry) -> Distribution:
+def read_times(entry: Entry) -> Times:
     """A distribution, or a bare number as the rate of an exponential one."""
     if entry.node.pairs is None:
-        return distributions.exponential(entry.amount("a rate"))
+        return exponential(entry.amount("a rate"))
     collector = Collector()
     pairs = entry.pairs(collector)
     if len(pairs) != 1:
         raise entry.error("expected one distribution, such as {exponential: {rate: 2}}.")
-    name, body = pairs[0]
-    build, readers = _KINDS[name.choice(list(_KINDS), "distribution")]
-    given = body.fields(collector, list(readers))
-    for missing in sorted(readers.keys() - given.keys() - {"speed"}):
+    key, body = pairs[0]
+    forms = FAMILIES[name := key.choice(list(FAMILIES), "distribution")]
+    known = list(dict.fromkeys(parameter for form in forms for parameter in form.readers))
+    _refuse_foreign_names(name, body, known)
+    given = body.fields(collector, known)
+    form = _form_of(name, body, set(given))
+    for missing in sorted(form.readers.keys() - given.keys() - OPTIONAL):
         collector.add(body.error(f"'{missing}' is missing."))
-    return build(**_consistent(body, collector.read_fields(readers, given)))
+    values = collector.read_fields(form.readers, given)
+    try:
+        times = form.build(**values)
+    except InputError as error:
+        (mistake,) = error.mistakes
+        raise given.get(mistake.place, body).error(mistake.cause) from None
+    if form.checks_mean and not SMALLEST <= times.mean <= LARGEST:
+        raise body.error(f"the mean is {times.mean:.3g}, outside {SMALLEST:g} to {LARGEST:g}.")
+    return times
 
 
-def _consistent(body: Entry, values: dict[str, Any]) -> dict[str, Any]:
-    if values.get("low", 0) >= values.get("high", 1):
-        raise body.error("low must be below high.")
-    if "probabilities" in values:
-        lists = {key: value for key, value in values.items() if isinstance(value, tuple)}
-        if len(set(map(len, lists.values()))) > 1:
-            lengths = " and ".join(f"{len(value)} {key}" for key, value in lists.items())
-            raise body.error(f"the lists differ in length: {lengths}.")
-        # A branch that is never taken would still bound the tilts.
-        for key, column in lists.items():
-            values[key] = tuple(v for v, p in zip(column, lists["probabilities"], strict=True) if p)
-    return values
+def _ways(name: str) -> str:
+    return ", or ".join(" and ".join(form.readers) for form in FAMILIES[name])
+
+
+def _refuse_foreign_names(name: str, body: Entry, known: list[str]) -> None:
+    """The nearest spelling would be a poor guess for these, and could change the meaning."""
+    collector = Collector()
+    for key, _ in body.pairs(Collector()) if body.node.pairs else ():
+        if (word := normal_key(key.node.text or "")) in FOREIGN_NAMES and word not in known:
+            ours = next((hint for k, hint in FOREIGN_NAMES[word].items() if k in known), "")
+            cause = f"isim has no '{word}' here. {name} takes {_ways(name)}. {ours}"
+            collector.add(key.error(cause.strip()))
+    collector.finish()
+
+
+def _form_of(name: str, body: Entry, given: set[str]) -> Form:
+    for form in FAMILIES[name]:
+        if given <= form.readers.keys():
+            return form
+    mixed = " and ".join(sorted(given))
+    raise body.error(f"{mixed} do not go together. {name} takes {_ways(name)}.")

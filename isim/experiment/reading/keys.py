@@ -19,7 +19,7 @@ _SETTINGS = (
 OVERRIDABLE = (*_SETTINGS, "b")
 TOP_KEYS = ("format", "title", "network", "event", *_SETTINGS, "sweep")
 NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
-EVENT_KEYS = ("node", "until", "start", "start_share", "steady_state")
+EVENT_KEYS = ("kind", "node", "until", "start", "start_share", "steady_state")
 ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
 
 

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector, read_all
-from isim.experiment.reading.distributions import read_times
+from isim.experiment.reading.distributions import read_service, read_source, read_times
 from isim.experiment.reading.entry import Entry
-from isim.model.distributions import Distribution, exponential
 from isim.model.errors import InputError, Mistake
-from isim.model.jackson import Jackson
 from isim.model.network import Network
 from isim.model.questions.base import Question
-from isim.model.questions.table import CYCLES, question_of
+from isim.model.questions.table import CYCLES, KINDS, question_of
+from isim.model.times.base import Times
+from isim.model.times.gamma import exponential
 from isim.model.traffic import Matrix, tandem_routing
 
 T = TypeVar("T")
@@ -22,18 +23,25 @@ MAX_LEVEL = 1_000_000
 MAX_SERVERS = 10_000
 
 
-def placed(build: Callable[[], T], section: Entry, fields: dict[str, Entry]) -> T:
+def placed(build: Callable[[], T], section: Entry, entries: dict[str, Entry]) -> T:
     """Give the model's mistakes, which name keys such as `network.service.2`, their lines."""
 
     def line_of(key: str) -> str:
-        _, name, *position = key.split(".")
-        node = fields.get(name, section).node
-        return (node.items[int(position[0]) - 1] if position and node.items else node).place
+        node, named = entries.get(key, section).node, ".".join(key.split(".")[:2])
+        if named in entries:
+            node, position = entries[named].node, key.split(".")[2:]
+            if position and node.items:
+                node = node.items[int(position[0]) - 1]
+        return node.place
 
     try:
         return build()
     except InputError as error:
         raise InputError(*(Mistake(line_of(m.place), m.cause) for m in error.mistakes)) from None
+
+
+def under(name: str, fields: dict[str, Entry]) -> dict[str, Entry]:
+    return {f"{name}.{key}": entry for key, entry in fields.items()}
 
 
 def per_node(
@@ -62,10 +70,10 @@ def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) ->
     collector = Collector()
     readers: dict[str, Callable[[Entry], Any]] = {
         "arrival": lambda e: _arrival(e, nodes),
-        "service": lambda e: per_node(e, e.items(), nodes, read_times) if nodes else None,
+        "service": lambda e: per_node(e, e.items(), nodes, read_service) if nodes else None,
         "routing": lambda e: _routing(e, nodes) if nodes else None,
-        "servers": lambda e: _each_or_all(e, nodes, lambda v: v.whole(1, MAX_SERVERS)),
-        "capacity": lambda e: _each_or_all(e, nodes, lambda v: v.whole_or_infinite(1, MAX_LEVEL)),
+        "servers": lambda e: _each_or_all(e, nodes, lambda v: v.whole_or_infinite(1, MAX_SERVERS)),
+        "capacity": lambda e: _each_or_all(e, nodes, _capacity),
     }
     for key in ("arrival", "service"):
         if key not in fields:
@@ -73,42 +81,35 @@ def read_network(section: Entry, fields: dict[str, Entry], nodes: int | None) ->
     values = collector.read_fields(readers, fields)
     if nodes is None:
         raise InputError
-    plain = {
+    plain: dict[str, Any] = {
         "routing": tandem_routing(nodes),
         "servers": (1,) * nodes,
         "capacity": (math.inf,) * nodes,
     }
-    return _build(section, fields, plain | values, plain)
+    return placed(lambda: _network(**plain | values), section, under("network", fields))
 
 
-def _build(
-    section: Entry, fields: dict[str, Entry], values: dict[str, Any], plain: dict[str, Any]
-) -> Network:
-    arrival, service = values["arrival"], values["service"]
-    rates = tuple(times.exponential_rate for times in service)
-    if isinstance(arrival, Distribution) and arrival.exponential_rate:
-        arrival = (arrival.exponential_rate,) + (0.0,) * (len(service) - 1)
-    if isinstance(arrival, tuple) and all(rates):
-        jackson = values | {"arrival": arrival, "service": rates}
-        return placed(lambda: Network.of(Jackson(**jackson)), section, fields)
-    collector = Collector()
-    reason = "needs exponential times; other times are simulated only in a plain tandem."
-    for key in plain:
-        if values[key] != plain[key]:
-            collector.add(fields[key].error(f"this {reason}"))
-    if isinstance(arrival, tuple):
-        if any(arrival[1:]) or not arrival[0]:
-            raise fields["arrival"].error(f"arrivals anywhere but at node 1 alone: this {reason}")
-        arrival = exponential(arrival[0])
-    collector.finish()
-    sources = (arrival,) + (None,) * (len(service) - 1)
-    return placed(lambda: Network(sources, service, **plain), section, fields)
+def _network(capacity: tuple[float | None, ...], **values: Any) -> Network:
+    sized = tuple(node for node, room in enumerate(capacity) if room is None)
+    rooms = tuple(MAX_LEVEL if room is None else room for room in capacity)
+    network = Network(capacity=rooms, sized=sized, **values)
+    if not network.is_exponential:
+        return network
+    # So that one Jackson network equals itself under any name for its times.
+    arrival = tuple(source and exponential(source.frequency) for source in network.arrival)
+    service = tuple(exponential(times.frequency) for times in network.service)
+    return replace(network, arrival=arrival, service=service)
 
 
-def _arrival(entry: Entry, nodes: int | None) -> Distribution | tuple[float, ...]:
-    if not entry.is_list:
-        return read_times(entry)
-    return per_node(entry, entry.amounts(), nodes, lambda each: each.amount("a rate", zero=True))
+def _arrival(entry: Entry, nodes: int | None) -> tuple[Times | None, ...]:
+    if entry.is_list:
+        return per_node(entry, entry.amounts(), nodes, read_source)
+    return (read_times(entry),) + (None,) * ((nodes or 1) - 1)
+
+
+def _capacity(entry: Entry) -> float | None:
+    """None for `L`."""
+    return None if entry.is_word("L") else entry.whole_or_infinite(1, MAX_LEVEL)
 
 
 def _each_or_all(entry: Entry, nodes: int | None, read: Callable[[Entry], T]) -> tuple[T, ...]:
@@ -135,6 +136,10 @@ def _routing(entry: Entry, nodes: int) -> Matrix:
     return per_node(entry, entry.items(), nodes, row)
 
 
+def read_kind(entry: Entry) -> str:
+    return entry.choice(list(KINDS), "kind")
+
+
 def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Question:
     def node(entry: Entry) -> int:
         if (number := entry.whole(1, 1e9)) > (nodes or MAX_NODES):
@@ -144,6 +149,7 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Q
         return number
 
     readers: dict[str, Callable[[Entry], Any]] = {
+        "kind": read_kind,
         "node": node,
         "until": lambda e: e.choice(list(CYCLES)),
         "start": lambda e: per_node(e, e.items(), nodes, lambda v: v.whole(0, MAX_LEVEL)),
@@ -153,4 +159,4 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: int | None) -> Q
         "steady_state": Entry.flag,
     }
     values = Collector().read_fields(readers, fields)
-    return placed(lambda: question_of(values), section, fields)
+    return placed(lambda: question_of(values), section, under("event", fields))

@@ -1,39 +1,40 @@
 """Puts the sections of a file, and the flags that override them, together as an experiment."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from isim.experiment.reading.collector import Collector, read_all
+from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import ALIASES, EVENT_KEYS, NETWORK_KEYS, TOP_KEYS
+from isim.experiment.reading.levels import MAX_CELLS, read_levels, read_ranges, too_many_cells
 from isim.experiment.reading.methods import (
     Listing,
     checked,
     list_methods,
     method_name,
     read_method,
-    read_range,
 )
 from isim.experiment.reading.network import (
-    MAX_LEVEL,
     count_nodes,
     placed,
     read_event,
+    read_kind,
     read_network,
+    under,
 )
 from isim.experiment.reading.text import Source
 from isim.experiment.reading.tree import Node, from_data, parse
 from isim.experiment.spec import FORMAT, Experiment, MethodSpec
 from isim.methods.base import Estimator
 from isim.methods.table import DEFAULT_BASELINE, DEFAULT_METHODS, METHODS
-from isim.model.errors import InputError
+from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.questions.base import Level, Question
+from isim.model.questions.table import KINDS
 
 T = TypeVar("T")
 
-MAX_CELLS = 100_000
 MAX_REPLICATIONS = 1e15
 DEFAULT_SWEEP = (*range(13), float("inf"))
 # Values that replace those of the file, by key.
@@ -77,19 +78,25 @@ class _Reader:
         return default if found is None else found
 
     def read(self) -> Experiment:
-        for key in ("network", "levels"):
-            if key not in self.fields:
-                self.collector.add(self.root.error(f"'{key}' is missing."))
+        if "network" not in self.fields:
+            self.collector.add(self.root.error("'network' is missing."))
         self.value("format", _format, None)
-        levels: tuple[int, ...] = self.value("levels", _levels, ())
-        nodes, problems = self.problems(levels)
+        network, event = self.section("network", NETWORK_KEYS), self.section("event", EVENT_KEYS)
+        nodes, system = self.collector.attempt(count_nodes, network), None
+        if "network" in self.file and self.file["network"].node.pairs is not None:
+            system = self.collector.attempt(read_network, self.file["network"], network, nodes)
+        section = self.file.get("event", self.root)
+        question = self.collector.attempt(read_event, section, event, nodes)
+        levels = self.levels(event, system, question)
+        entries = under("network", network) | under("event", event) | self.fields
+        problems = self.problems(system, question, levels, entries)
         methods, baseline = self.methods(nodes, problems)
         if len(levels) * len(methods) > MAX_CELLS:
-            self.collector.add(_too_many_cells(self.fields["levels"]))
+            self.collector.add(too_many_cells(self.fields["levels"]))
         target_re = self.value("target_re", _target_re, None)
         settings: dict[str, Any] = {
             "title": self.value("title", Entry.text, ""),
-            "sweep_b": self.value("sweep.b", _ranges, DEFAULT_SWEEP),
+            "sweep_b": self.value("sweep.b", read_ranges, DEFAULT_SWEEP),
             "sweep_replications": self.value("sweep.replications", _replications, 10**5),
             "replications": self.value(
                 "replications", _replications, 10**9 if target_re else 10**6
@@ -99,10 +106,10 @@ class _Reader:
             "seed": self.value("seed", lambda e: e.whole(0, 2**128), 1),
         }
         self.collector.finish()
-        system, event = problems[0].network, problems[0].question
+        assert system and question
         return Experiment(
             system=system,
-            event=event,
+            event=question,
             levels=levels,
             methods=methods,
             baseline=baseline,
@@ -110,21 +117,36 @@ class _Reader:
             **settings,
         )
 
-    def problems(self, levels: tuple[int, ...]) -> tuple[int | None, list[Problem]]:
-        """The number of nodes, and the problems at the lowest and highest level if all is well."""
-        attempt, section = self.collector.attempt, self.file.get("event", self.root)
-        network, event = self.section("network", NETWORK_KEYS), self.section("event", EVENT_KEYS)
-        nodes, system = attempt(count_nodes, network), None
-        if "network" in self.file and self.file["network"].node.pairs is not None:
-            system = attempt(read_network, self.file["network"], network, nodes)
-        asked = attempt(read_event, section, event, nodes)
-        if not (system and asked and levels):
-            return nodes, []
+    def levels(
+        self, event: dict[str, Entry], system: Network | None, question: Question | None
+    ) -> tuple[Level, ...]:
+        kind = self.collector.attempt(read_kind, event["kind"]) if "kind" in event else None
+        if "levels" in self.fields:
+            # After a slip in the kind, times are the safer guess: whole numbers are times too.
+            are_times = KINDS[kind].level_is_time if kind else "kind" in event
+            return self.value("levels", lambda entry: read_levels(entry, are_times), ())
+        if system and question and (own := question.own_level(system)):
+            return (own,)
+        if "kind" not in event or (system and question):
+            self.collector.add(self.root.error("'levels' is missing."))
+        return ()
+
+    def problems(
+        self,
+        system: Network | None,
+        question: Question | None,
+        levels: tuple[Level, ...],
+        entries: dict[str, Entry],
+    ) -> list[Problem]:
+        """Those at the lowest and the highest level, if all is well."""
+        if not (system and question and levels):
+            return []
 
         def build() -> list[Problem]:
-            return [Problem(system, asked, level) for level in (min(levels), max(levels))]
+            ends = min(levels), max(levels)
+            return [Problem(system.at_level(level), question, level) for level in ends]
 
-        return nodes, attempt(placed, build, section, event) or []
+        return self.collector.attempt(placed, build, self.root, entries) or []
 
     def methods(
         self, nodes: int | None, problems: list[Problem]
@@ -188,36 +210,3 @@ def _target_re(entry: Entry) -> float:
     if (share := entry.amount("a relative error")) >= 1:
         raise entry.unexpected("a share below 1, such as 0.01 or 1%")
     return share
-
-
-def _too_many_cells(entry: Entry) -> InputError:
-    return entry.error(f"this makes more than the limit of {MAX_CELLS:,} cells.")
-
-
-def _levels(entry: Entry) -> tuple[int, ...]:
-    if re.fullmatch(r"[0-9]{1,3}(,0[0-9]{2})+", entry.node.text or ""):
-        raise entry.unexpected("a level or a list of levels")
-    return _expanded(entry, 1, lambda each: each.whole(1, MAX_LEVEL))
-
-
-def _ranges(entry: Entry) -> tuple[float, ...]:
-    return _expanded(entry, 0, read_range)
-
-
-def _expanded(entry: Entry, least: int, read: Callable[[Entry], T]) -> tuple[T | int, ...]:
-    """Values and ranges `a..b`, each value once."""
-
-    def span(item: Entry) -> range | tuple[T]:
-        ends = re.split(r"\.\.\.?|…", item.node.text or "")
-        if len(ends) != 2:
-            return (read(item),)
-        low, high = (
-            Entry(replace(item.node, text=e), item.key).whole(least, MAX_LEVEL) for e in ends
-        )
-        if low > high:
-            raise item.error(f"the range {low}..{high} runs backwards.")
-        return range(low, high + 1)
-
-    if entry.count > MAX_CELLS or sum(map(len, spans := read_all(span, entry.items()))) > MAX_CELLS:
-        raise _too_many_cells(entry)
-    return tuple(dict.fromkeys(value for values in spans for value in values))

@@ -38,15 +38,16 @@ class Job:
     max_states: float = math.inf
 
     @classmethod
-    def of(cls, experiment: Experiment, spec: MethodSpec, level: int, max_memory: float) -> "Job":
+    def of(cls, experiment: Experiment, spec: MethodSpec, level: Level, max_memory: float) -> "Job":
+        problem = experiment.problem(level)
         return cls(
-            experiment.problem(level),
+            problem,
             spec.name,
             replace(spec.options_at(level), b_candidates=experiment.sweep_b),
             experiment.replications,
             experiment.target_re,
             experiment.time_limit,
-            experiment.max_steps or 1e5 + 1000 * level,
+            experiment.max_steps or 1e5 + 1000 * problem.size,
             max_memory,
             experiment.seed,
         )
@@ -63,7 +64,7 @@ class Job:
     def key(self) -> str:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
-        return f"{self.method_name}{b} at L = {self.level}"
+        return f"{self.method_name}{b} at {self.problem.question.words.symbol} = {self.level}"
 
     @property
     def likely_paths(self) -> int:
@@ -87,7 +88,8 @@ class Job:
     def stream(self, purpose: Purpose, index: int = 0) -> np.random.Generator:
         # Streams belong to chunks, not workers, so the digits do not depend on --jobs.
         # They leave b out, so `b: best` gives the digits of the b that it chose.
-        key = (self.level, zlib.crc32(self.method_name.encode()), purpose.value, index)
+        level = self.level if isinstance(self.level, int) else zlib.crc32(repr(self.level).encode())
+        key = (level, zlib.crc32(self.method_name.encode()), purpose.value, index)
         return np.random.Generator(
             np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
         )

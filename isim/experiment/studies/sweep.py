@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from isim.experiment.cell import Cell
-from isim.experiment.reading.reader import MAX_CELLS
+from isim.experiment.reading.levels import MAX_CELLS
 from isim.experiment.result import Result
 from isim.experiment.running.checkpoint import Progress
 from isim.experiment.running.job import Job

@@ -94,6 +94,7 @@ class Subsolution(Estimator):
     name, label = "subsolution", "Subsolution"
     options = ("epsilon", "delta", "as_printed")
     needs = (
+        needs.overflow,
         needs.exponential_times,
         needs.two_node_tandem,
         needs.plain_nodes,

@@ -64,6 +64,7 @@ def log_upper_bound(problem: Problem) -> float | None:
 class Reversal(Estimator):
     name, label = "reversal", "Reversal"
     needs = (
+        needs.overflow,
         needs.exponential_times,
         needs.no_capacities,
         needs.busy_cycle,

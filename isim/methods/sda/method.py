@@ -19,7 +19,7 @@ MOST_LAYERS, FEW_CLASSES = 12, 2500
 class Sda(RangedEstimator):
     name, label = "sda", "SDA"
     options = ("b", "smoothing")
-    needs = (needs.exponential_times, needs.arrivals_reach_the_node)
+    needs = (needs.overflow, needs.exponential_times, needs.arrivals_reach_the_node)
     learns = True
 
     def rough_seconds(self, problem: Problem, paths: int) -> float:

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isim.model.arrays import Floats, Ints
+from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import Mistake
+from isim.model.events import Events
 from isim.model.network import Network
 
 # A whole number of customers, or a time: the question says which.
@@ -18,12 +19,45 @@ Foregone = tuple[float, str]
 
 
 @dataclass(frozen=True)
+class Words:
+    """What tables, plots and notes call things."""
+
+    # The level, in a heading and in a sentence.
+    symbol: str
+    level: str
+    # The answer, in a heading and on an axis.
+    value: str
+    answer: str
+    # What a replication that scores has done.
+    scored: str
+
+
+@dataclass(frozen=True)
 class Question(ABC):
     # None is the whole network.
     node: int | None = None
 
     # A long-run share, as against the chance of something in one cycle.
     is_long_run: ClassVar[bool]
+    kind: ClassVar[str]
+    words: ClassVar[Words]
+    level_is_time: ClassVar[bool] = False
+
+    @abstractmethod
+    def scores(self, events: Events, level: Level) -> Floats | Flags:
+        """What each event adds to the numerator of the answer."""
+
+    @abstractmethod
+    def exposure(self, events: Events) -> Floats | Flags:
+        """What each event of an endless path adds to the denominator."""
+
+    def own_level(self, network: Network) -> Level | None:
+        """The one level that the network itself gives, if it does."""
+        return None
+
+    def in_customers(self, network: Network, level: Level) -> int:
+        """About how many customers the level stands for, to size the work by."""
+        return int(level)
 
     def counted(self, nodes: int) -> Ints:
         """1 for each node that the question is about."""
@@ -32,7 +66,9 @@ class Question(ABC):
 
     def height(self, states: Ints) -> Ints:
         """The population, or the one node's queue."""
-        return np.asarray(states.sum(axis=0) if self.node is None else states[self.node])
+        return np.asarray(
+            states.sum(axis=0, dtype=states.dtype) if self.node is None else states[self.node]
+        )
 
     def emptying(self, nodes: int) -> Ints:
         """1 for each node that must be empty for a cycle to end."""

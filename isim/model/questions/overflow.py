@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from isim.model.arrays import Ints
+from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import Mistake
+from isim.model.events import Events
 from isim.model.network import Network
-from isim.model.questions.base import Foregone, Level, Question
+from isim.model.questions.base import Foregone, Level, Question, Words
 
 
 @dataclass(frozen=True)
 class Overflow(Question):
+    kind = "overflow"
+    words = Words("L", "level", "γ(L)", "the probability", "overflowed")
+
     @property
     def subject(self) -> str:
         return "the population" if self.node is None else f"node {self.node + 1}"
@@ -53,6 +57,12 @@ class TimeAbove(Overflow):
 
     is_long_run = True
 
+    def scores(self, events: Events, level: Level) -> Floats:
+        return np.asarray(events.elapsed * (self.height(events.before) >= level))
+
+    def exposure(self, events: Events) -> Floats:
+        return events.elapsed
+
     @property
     def definition(self) -> str:
         return f"γ(L) is the long-run share of time that {self.subject} is at or above L."
@@ -67,6 +77,13 @@ class CycleOverflow(Overflow):
 
     is_long_run = False
     until, what_empties = "network-empty", "the network"
+
+    def scores(self, events: Events, level: Level) -> Flags:
+        return np.asarray(self.height(events.after) >= level)
+
+    def exposure(self, events: Events) -> Flags:
+        """The events that end a cycle."""
+        return np.asarray(events.before.any(axis=0) > events.after.any(axis=0))
 
     def _asked_start(self, level: int) -> tuple[int, ...] | None:
         shares = self.start_share or ()
@@ -115,6 +132,9 @@ class SpellOverflow(CycleOverflow):
     """The chance that one node reaches the level before a departure leaves it empty."""
 
     until, what_empties = "node-empty", "it"
+
+    def exposure(self, events: Events) -> Flags:
+        return np.asarray((events.source == self.node) & (self.height(events.after) == 0))
 
     def emptying(self, nodes: int) -> Ints:
         return self.counted(nodes)

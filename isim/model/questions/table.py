@@ -5,15 +5,21 @@ from typing import Any
 
 from isim.model.errors import Mistake, raise_if_any
 from isim.model.questions.base import Question
+from isim.model.questions.delay import Delay, Wait
+from isim.model.questions.loss import Loss
 from isim.model.questions.overflow import CycleOverflow, SpellOverflow, TimeAbove
 
 CYCLES = {each.until: each for each in (CycleOverflow, SpellOverflow)}
+SHARES_OF_CUSTOMERS = {each.kind: each for each in (Loss, Delay, Wait)}
+KINDS: dict[str, type[Question]] = {CycleOverflow.kind: CycleOverflow, **SHARES_OF_CUSTOMERS}
 
 
 def question_of(event: Mapping[str, Any]) -> Question:
     """`event` is as a file or a saved result has it, with nodes counted from 1."""
     raise_if_any(_clashes(event))
     node = event["node"] - 1 if event.get("node") else None
+    if event.get("kind") in SHARES_OF_CUSTOMERS:
+        return SHARES_OF_CUSTOMERS[event["kind"]](node)
     if event.get("steady_state"):
         return TimeAbove(node)
     start, share = (_unless_all_zero(event.get(key)) for key in ("start", "start_share"))
@@ -25,6 +31,12 @@ def _unless_all_zero(values: Any) -> Any:
 
 
 def _clashes(event: Mapping[str, Any]) -> Iterator[Mistake]:
+    if (kind := event.get("kind")) in SHARES_OF_CUSTOMERS:
+        for key in ("start", "start_share", "until"):
+            if event.get(key):
+                cause = f"{kind} is a long-run share of customers, with no start and no end."
+                yield Mistake(f"event.{key}", f"{cause} Remove event.{key}.")
+        return
     starts = [key for key in ("start", "start_share") if _unless_all_zero(event.get(key))]
     ends_at_node = event.get("until") == SpellOverflow.until
     if ends_at_node and not event.get("node"):

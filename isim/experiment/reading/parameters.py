@@ -1,0 +1,102 @@
+"""Reads the parameters of distributions, each within its limits."""
+
+import math
+from collections.abc import Callable
+
+from isim.experiment.reading.collector import read_all
+from isim.experiment.reading.entry import Entry
+from isim.model.traffic import Matrix
+
+MOST_BRANCHES = 1000
+MOST_ERLANG_PHASES = 1e6
+# Of a Coxian time or an mmpp.
+MOST_PHASES = 50
+# Below this, many times would round to 0 and tie.
+LEAST_SHAPE = 0.01
+
+
+def positive(entry: Entry) -> float:
+    return entry.amount()
+
+
+def not_negative(entry: Entry) -> float:
+    return entry.amount(zero=True)
+
+
+def positives(entry: Entry) -> tuple[float, ...]:
+    return read_all(positive, entry.amounts())
+
+
+def between(noun: str, least: float, most: float) -> Callable[[Entry], float]:
+    def read(entry: Entry) -> float:
+        wanted = f"{noun} from {least:g} to {most:g}"
+        if not least <= (value := float(entry.decimal(wanted))) <= most:
+            raise entry.unexpected(wanted)
+        return value
+
+    return read
+
+
+log_time = between("the mean of the logarithm,", -100, 100)
+
+
+def erlang_phases(entry: Entry) -> int:
+    return entry.whole(1, MOST_ERLANG_PHASES)
+
+
+def gamma_shape(entry: Entry) -> float:
+    if (shape := entry.amount()) < LEAST_SHAPE:
+        raise entry.unexpected(f"a shape of {LEAST_SHAPE} or more")
+    return shape
+
+
+def pareto_shape(entry: Entry) -> float:
+    if (shape := entry.amount("a shape", most=1000)) <= 1:
+        raise entry.error(f"with a shape of {shape:g} the mean is infinite. It must be above 1.")
+    return shape
+
+
+def hyperexponential_cv(entry: Entry) -> float:
+    if (cv := entry.amount("a cv", zero=True, most=1000)) < 1:
+        raise entry.error(
+            f"a hyperexponential has a cv of 1 or more, not {cv:g}. "
+            "For steadier times, use gamma or lognormal with this mean and cv."
+        )
+    return cv
+
+
+def _chance(entry: Entry) -> float:
+    return entry.amount("a probability", True, 1)
+
+
+def probabilities(entry: Entry) -> tuple[float, ...]:
+    values = read_all(_chance, entry.amounts())
+    if len(values) > MOST_BRANCHES:
+        raise entry.error(f"there are more than the limit of {MOST_BRANCHES}.")
+    if abs(math.fsum(values) - 1) > 1e-9:
+        raise entry.error(
+            f"they sum to {math.fsum(values):.10g}, not 1. Fractions such as 1/3 are exact."
+        )
+    return values
+
+
+def _by_phase(entry: Entry) -> list[Entry]:
+    if entry.count > MOST_PHASES:
+        raise entry.error(f"{entry.count} phases are over the limit of {MOST_PHASES}.")
+    return entry.amounts()
+
+
+def phase_rates(entry: Entry) -> tuple[float, ...]:
+    return read_all(positive, _by_phase(entry))
+
+
+def continues(entry: Entry) -> tuple[float, ...]:
+    return () if entry.node.items == [] else read_all(_chance, _by_phase(entry))
+
+
+def arrival_rates(entry: Entry) -> tuple[float, ...]:
+    return read_all(lambda each: each.amount("a rate", zero=True), _by_phase(entry))
+
+
+def switching(entry: Entry) -> Matrix:
+    return read_all(arrival_rates, _by_phase(entry))

@@ -1,0 +1,34 @@
+"""Draws one row of a table for each of its columns."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.model.arrays import Floats, Ints
+
+
+def choose(rng: Generator, weights: Floats) -> Ints:
+    """A row for each column, in proportion to its weight."""
+    if len(weights) <= 2:
+        is_last = rng.random(weights.shape[1]) * (weights[0] + weights[-1]) >= weights[0]
+        return np.asarray(is_last.astype(np.int64) * (len(weights) - 1))
+    running = weights.copy()
+    # Row by row: NumPy's cumsum is several times slower along this axis.
+    for above, row in pairwise(running):
+        row += above
+    passed = running[:-1] <= rng.random(weights.shape[1]) * running[-1]
+    counter = np.min_scalar_type(len(weights))
+    return np.asarray(passed.view(np.uint8).sum(axis=0, dtype=counter), dtype=np.int64)
+
+
+def pick(table: Floats, rows: Ints) -> Floats:
+    """From each column, the entry in the given row."""
+    return np.asarray(table.take(rows * table.shape[1] + np.arange(len(rows))))
+
+
+def choose_alike(rng: Generator, probabilities: tuple[float, ...], count: int) -> Ints:
+    """As `choose`, where every column has the same probabilities."""
+    if len(probabilities) == 2:
+        return (rng.random(count) >= probabilities[0]).astype(np.int64)
+    return np.cumsum(probabilities[:-1]).searchsorted(rng.random(count), side="right")

@@ -1,0 +1,19 @@
+"""What the event engine shows a question: the latest event of each path."""
+
+from dataclasses import dataclass
+
+from isim.model.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Events:
+    # The time since the event before, and the queues during that time, as (nodes, paths).
+    elapsed: Floats
+    before: Ints
+    after: Ints
+    # A customer went from the source to the target. Either may be OUTSIDE, and both are when an
+    # mmpp only changed its phase.
+    source: Ints
+    target: Ints
+    # The target was full.
+    lost: Flags

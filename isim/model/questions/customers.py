@@ -1,0 +1,36 @@
+"""What loss, delay and wait share: each is a long-run share of customers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isim.model.arrays import Flags
+from isim.model.errors import Mistake
+from isim.model.events import Events
+from isim.model.moves import OUTSIDE
+from isim.model.network import Network
+from isim.model.questions.base import Level, Question
+
+
+@dataclass(frozen=True)
+class CustomerShare(Question):
+    """Of the arrivals from outside, or of the customers offered to one node."""
+
+    is_long_run = True
+
+    def exposure(self, events: Events) -> Flags:
+        if self.node is None:
+            return np.asarray((events.source == OUTSIDE) & (events.target != OUTSIDE))
+        return np.asarray(events.target == self.node)
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        if self.node is not None and not network.fed[self.node]:
+            yield Mistake(
+                "event.node",
+                f"no customer ever reaches node {self.node + 1}, so it has no {self.kind}.",
+            )
+
+    def to_document(self) -> dict[str, Any]:
+        return {"kind": self.kind, "node": None if self.node is None else self.node + 1}

@@ -1,0 +1,96 @@
+"""Delay and wait: the long-run share of customers who take longer than a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from isim.model.arrays import Flags
+from isim.model.errors import Mistake
+from isim.model.events import Events
+from isim.model.moves import OUTSIDE
+from isim.model.network import Network
+from isim.model.questions.base import Foregone, Level, Words
+from isim.model.questions.customers import CustomerShare
+
+
+@dataclass(frozen=True)
+class Delay(CustomerShare):
+    """The time in the network, or of one visit to a node. One who is lost leaves at once."""
+
+    kind = "delay"
+    words = Words("t", "time", "P(delay > t)", "the share delayed past t", "saw so long a delay")
+    level_is_time = True
+    ends_when_served: ClassVar[bool] = False
+
+    def scores(self, events: Events, level: Level) -> Flags:
+        """No event does: each customer that is counted is followed until the time has passed."""
+        return np.zeros(len(events.lost), dtype=bool)
+
+    def ends_with(self, events: Events) -> Flags:
+        """Whether the time is over for the customer who has just finished a service."""
+        if self.node is None:
+            return np.asarray((events.target == OUTSIDE) | events.lost)
+        return np.ones(len(events.lost), dtype=bool)
+
+    def in_customers(self, network: Network, level: Level) -> int:
+        return math.ceil(float(level * network.arrival_rates.sum()))
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        yield from super().mistakes(network, level)
+        if network.sized:
+            yield Mistake(
+                "network.capacity",
+                f"L stands for the level, but a level of {self.kind} is a time. "
+                "Write a number for the capacity.",
+            )
+        if level == 0 and not self.ends_when_served:
+            yield Mistake("levels", "every delay is above 0. Give a time above 0.")
+
+    @property
+    def definition(self) -> str:
+        if self.node is None:
+            return (
+                "P(delay > t) is the long-run share of arrivals that are still in the network "
+                "after a time t."
+            )
+        return (
+            f"P(delay > t) is the long-run share of the customers offered to node {self.node + 1} "
+            "that stay there longer than t."
+        )
+
+
+@dataclass(frozen=True)
+class Wait(Delay):
+    """The time until service begins, on one visit to a node."""
+
+    kind = "wait"
+    words = Words("t", "time", "P(wait > t)", "the share waiting past t", "saw so long a wait")
+    ends_when_served = True
+
+    def exposure(self, events: Events) -> Flags:
+        return np.asarray(events.target == (self.node or 0))
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if network.servers[self.node or 0] < network.capacity[self.node or 0]:
+            return None
+        return 0.0, "There is a server for every place, so the share that waits is exactly 0."
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        yield from super().mistakes(network, level)
+        if self.node is None and network.nodes > 1:
+            yield Mistake(
+                "event.kind",
+                f"a wait is at one node, and there are {network.nodes}. Name one with event.node, "
+                "or ask for kind: delay, the time through the whole network.",
+            )
+
+    @property
+    def definition(self) -> str:
+        who = "customers" if self.node is None else f"the customers offered to node {self.node + 1}"
+        return (
+            f"P(wait > t) is the long-run share of {who} that wait longer than t "
+            "for service to begin."
+        )

@@ -1,0 +1,1 @@
+"""The laws of times: between arrivals, and of one service."""

@@ -1,0 +1,69 @@
+"""Times that take a few fixed values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.model.arrays import Floats
+from isim.model.choosing import choose, choose_alike, pick
+from isim.model.times.base import Tiltable, column
+
+# A clock this close to ringing, as a share of the mean, may be in a tie.
+NEAR_TIE = 1e-4
+
+
+@dataclass(frozen=True)
+class Discrete(Tiltable):
+    """A time is a value over the speed. Its parameters are the probabilities."""
+
+    probabilities: tuple[float, ...]
+    values: tuple[float, ...]
+    speed: float = 1.0
+
+    @property
+    def times(self) -> Floats:
+        return np.asarray(np.array(self.values) / self.speed)
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.probabilities, self.times))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.times.min()), float(self.times.max())
+
+    @property
+    def cv(self) -> float:
+        return math.sqrt(np.dot(self.probabilities, (self.times / self.mean - 1) ** 2))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        if len(self.values) == 1:
+            return np.full(count, self.mean)
+        return self.times.take(choose_alike(rng, self.probabilities, count))
+
+    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
+        """A clock in a tie stays as it is, since its age does not tell whether it has rung."""
+        if len(self.values) == 1:
+            return left
+        rests, margin = self.times[:, None] - ages, NEAR_TIE * self.mean
+        chosen = choose(rng, column(self.probabilities) * (rests > margin))
+        return np.where(left > margin, pick(rests, chosen), left)
+
+    def log_mgf(self, theta: float) -> float:
+        return float(np.logaddexp.reduce(np.log(self.probabilities) + theta * self.times))
+
+    def tilt(self, theta: Floats) -> Floats:
+        exponents = self.times[:, None] * theta
+        masses = column(self.probabilities) * np.exp(exponents - exponents.max(axis=0))
+        return np.asarray(masses / masses.sum(axis=0))
+
+    def draw(self, rng: Generator, parameters: Floats) -> tuple[Floats, Floats]:
+        chosen = choose(rng, parameters)
+        ratios = np.take(self.probabilities, chosen, mode="clip") / pick(parameters, chosen)
+        return self.times.take(chosen, mode="clip"), np.log(ratios)
+
+
+def deterministic(value: float) -> Discrete:
+    return Discrete((1.0,), (value,))

@@ -1,0 +1,83 @@
+"""Hyperexponential times: one of several exponential branches."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.model.arrays import Floats
+from isim.model.choosing import choose, choose_alike, pick
+from isim.model.times.base import Phases, Tiltable, column
+
+
+@dataclass(frozen=True)
+class Hyperexponential(Tiltable):
+    """Its parameters are the probabilities, then the rates."""
+
+    probabilities: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    @property
+    def mean(self) -> float:
+        return float(np.sum(np.divide(self.probabilities, self.rates)))
+
+    @property
+    def tilt_limit(self) -> float:
+        return min(self.rates)
+
+    @property
+    def exponential_rate(self) -> float | None:
+        return self.rates[0] if len(set(self.rates)) == 1 else None
+
+    @property
+    def cv(self) -> float:
+        second_moment = 2 * np.dot(self.probabilities, (np.array(self.rates) * self.mean) ** -2.0)
+        return math.sqrt(second_moment - 1)
+
+    @property
+    def phase_count(self) -> int | None:
+        return len(self.rates)
+
+    def phases(self) -> Phases:
+        rates = np.array(self.rates)
+        return Phases(np.array(self.probabilities), rates, np.zeros(len(rates)))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        branches = choose_alike(rng, self.probabilities, count)
+        return np.asarray(rng.standard_exponential(count) / np.array(self.rates).take(branches))
+
+    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
+        lasting = np.exp((self.tilt_limit - column(self.rates)) * ages)
+        branches = choose(rng, column(self.probabilities) * lasting)
+        return np.asarray(rng.standard_exponential(len(ages)) / np.array(self.rates).take(branches))
+
+    def log_mgf(self, theta: float) -> float:
+        rates = np.array(self.rates)
+        return math.log(np.dot(self.probabilities, rates / (rates - theta)))
+
+    def tilt(self, theta: Floats) -> Floats:
+        rates = column(self.rates) - theta
+        masses = column(self.probabilities) * column(self.rates) / rates
+        return np.vstack([masses / masses.sum(axis=0), rates])
+
+    def draw(self, rng: Generator, parameters: Floats) -> tuple[Floats, Floats]:
+        probabilities, rates = parameters[: len(self.rates)], parameters[len(self.rates) :]
+        times = rng.standard_exponential(rates.shape[1]) / pick(rates, choose(rng, probabilities))
+        # A tilt shifts all rates alike, so both densities share these decays past the slowest.
+        slowest = self.rates.index(self.tilt_limit)
+        old = np.full(len(times), self.probabilities[slowest] * self.tilt_limit)
+        new = probabilities[slowest] * rates[slowest]
+        for branch, (chance, rate) in enumerate(zip(self.probabilities, self.rates, strict=True)):
+            if branch != slowest:
+                decay = np.exp((self.tilt_limit - rate) * times)
+                old += chance * rate * decay
+                new += probabilities[branch] * rates[branch] * decay
+        return times, np.log(old / new) + (rates[slowest] - self.tilt_limit) * times
+
+
+def balanced_hyperexponential(mean: float, cv: float) -> Hyperexponential:
+    """Two branches with equal shares of the mean: p = (1 ± √((cv² − 1)/(cv² + 1)))/2."""
+    common = (1 + math.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
+    rare = 1 / (2 * (cv**2 + 1) * common)
+    return Hyperexponential((common, rare), (2 * common / mean, 2 * rare / mean))

@@ -1,0 +1,53 @@
+"""A Markov-modulated Poisson process: arrivals at a rate that depends on a hidden phase."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isim.model.arrays import Floats
+from isim.model.times.base import Times
+from isim.model.traffic import Matrix
+
+
+@dataclass(frozen=True)
+class Mmpp(Times):
+    rates: tuple[float, ...]
+    # The rate of going from phase i to phase j, with 0 on the diagonal. All reach each other.
+    switching: Matrix
+
+    @cached_property
+    def generator(self) -> Floats:
+        switching = np.array(self.switching)
+        return np.asarray(switching - np.diag(switching.sum(axis=1)))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The share of time in each phase, by Grassmann, Taksar and Heyman's elimination."""
+        rates = np.array(self.switching, dtype=float)
+        for last in range(len(rates) - 1, 0, -1):
+            rates[:last, last] /= rates[last, :last].sum()
+            rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
+        shares = np.ones(len(rates))
+        for phase in range(1, len(rates)):
+            shares[phase] = shares[:phase] @ rates[:phase, phase]
+        return np.asarray(shares / shares.sum())
+
+    @property
+    def mean(self) -> float:
+        return 1 / float(self.shares @ self.rates)
+
+    @property
+    def cv(self) -> float:
+        """Of one time between arrivals: cv² = 2λ·E[time from a random moment to the next] − 1."""
+        waits = np.linalg.solve(np.diag(self.rates) - self.generator, np.ones(len(self.rates)))
+        return math.sqrt(2 * self.shares @ waits / self.mean - 1)
+
+    @property
+    def exponential_rate(self) -> float | None:
+        return self.rates[0] if len(set(self.rates)) == 1 else None
+
+    @property
+    def phase_count(self) -> int | None:
+        return len(self.rates)
