@@ -3,7 +3,7 @@ VENV ?= .venv
 CONFIG ?= table3
 BIN := $(VENV)/bin
 
-.PHONY: help run test lint smoke tables bench clean
+.PHONY: help run test lint smoke trust tables bench clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-7s %s\n", $$1, $$2}' Makefile
@@ -21,6 +21,9 @@ lint: $(VENV)/.lint ## Check the style of all code, and the types of the package
 
 smoke: $(VENV)/.core ## Run every bundled experiment small, against its exact values
 	$(BIN)/python -m tests.smoke
+
+trust: $(VENV)/.core ## Check the error bars against known answers; TRUST passes arguments
+	$(BIN)/python -m tests.trust $(TRUST)
 
 tables: $(VENV)/.plot ## Compute results/papers/ afresh at full size (a few minutes)
 	$(BIN)/python -m tests.papers results/papers

@@ -42,4 +42,5 @@ def assert_agrees(cell, truth, most_re_percent=5, truth_re_percent=0):
 def digits(cells):
     """Everything in some cells, as JSON has them, that the clock has no say in."""
     rows = [cell if isinstance(cell, dict) else cell.to_document() for cell in cells]
-    return [{k: v for k, v in row.items() if k not in ("seconds", "rtv", "vrr")} for row in rows]
+    timed = ("seconds", "total_seconds", "rtv", "vrr")
+    return [{k: v for k, v in row.items() if k not in timed} for row in rows]

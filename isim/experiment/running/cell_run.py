@@ -3,21 +3,21 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from isim.experiment.cell import Cell
-from isim.experiment.running import tasks, verdict
+from isim.experiment.running import stopping, tasks, verdict
 from isim.experiment.running.checkpoint import Progress
 from isim.experiment.running.job import Job
 from isim.experiment.running.pool import Task
-from isim.experiment.running.tasks import Prepared, Sampled, Solved, Stop
+from isim.experiment.running.preparing import Prepared
+from isim.experiment.running.tasks import Sampled, Solved, Stop
 
 # Each task carries the sampler's tables to its worker, so a long cell gets longer tasks.
 SHORTEST_TASK, LONGEST_TASK, TASKS_PER_CELL = 0.25, 2.0, 64
 MOST_CHUNKS_PER_TASK = 32
-# An RE may end a run only once it rests on this many hits' worth of weight.
-HITS_TO_TRUST_RE = 100
 
 
 class CellRun:
@@ -69,13 +69,9 @@ class CellRun:
     @property
     def paths_needed(self) -> int:
         """In all, as far as can be told now."""
-        tally, target = self.progress.tally, self.job.target_re
-        if not target:
-            return self.job.replications
-        if not tally.has_estimate:
-            return self.job.replications if tally.paths else self.job.likely_paths
-        factor = max((tally.relative_error / target) ** 2, HITS_TO_TRUST_RE / tally.effective_hits)
-        return min(self.job.replications, int(tally.paths * factor) + 1)
+        if self._prepared is None:
+            return self.job.likely_paths
+        return stopping.paths_needed(self.job, self._prepared, self.progress.tally)
 
     @property
     def seconds_left(self) -> float | None:
@@ -98,7 +94,9 @@ class CellRun:
         sampled = min(max(self.progress.tally.paths / self.paths_needed, by_clock), 1.0)
         return (0.1 if self._prepared else 0.0) + 0.9 * sampled
 
-    def _on_prepared(self, outcome: Solved | Prepared | Stop) -> None:
+    def _on_prepared(self, timed: tuple[Solved | Prepared | Stop, float] | Stop) -> None:
+        outcome, seconds = (timed, 0.0) if isinstance(timed, Stop) else timed
+        self.progress.total_seconds += seconds
         if isinstance(outcome, Prepared):
             self._prepared = outcome
             self._merge()
@@ -109,13 +107,16 @@ class CellRun:
 
     def _on_sampled(self, first: int, outcomes: dict[int, Sampled | Stop] | Stop) -> None:
         if not self.is_done:
-            self._early |= {first: outcomes} if isinstance(outcomes, Stop) else outcomes
+            arrived = {first: outcomes} if isinstance(outcomes, Stop) else outcomes
+            self.progress.total_seconds += sum(each.seconds for each in arrived.values())
+            self._early |= arrived
             self._merge()
 
     def _merge(self) -> None:
         """Take chunks in index order, so that no stopping rule can favour the quick ones."""
-        progress = self.progress
-        while (notes := self._closing_notes()) is None:
+        progress, prepared = self.progress, self._prepared
+        assert prepared is not None
+        while (notes := stopping.closing_notes(self.job, prepared, progress.tally)) is None:
             if (outcome := self._early.pop(progress.chunks, None)) is None:
                 return
             if isinstance(outcome, Stop):
@@ -130,19 +131,6 @@ class CellRun:
             )
         self._finish(self._cell(*notes))
 
-    def _closing_notes(self) -> tuple[str, ...] | None:
-        """None while there is more to sample."""
-        tally, target = self.progress.tally, self.job.target_re
-        if target and tally.relative_error <= target and tally.effective_hits >= HITS_TO_TRUST_RE:
-            return ()
-        if tally.paths < self.job.replications:
-            return None
-        return (
-            (f"All replications were used before RE was sure to be {100 * target:g}%.",)
-            if target
-            else ()
-        )
-
     def so_far(self, what_happened: str) -> Cell | None:
         if not (self._prepared and self.progress.tally.paths):
             return None
@@ -151,7 +139,9 @@ class CellRun:
     def _cell(self, *notes: str) -> Cell:
         assert self._prepared is not None
         seconds = self._prepared.seconds + self.progress.seconds
-        return verdict.sampled_cell(self.job, self._prepared, self.progress.tally, seconds, *notes)
+        cell = verdict.sampled_cell(self.job, self._prepared, self.progress.tally, seconds, *notes)
+        return replace(cell, total_seconds=self.progress.total_seconds)
 
     def _finish(self, cell: Cell) -> None:
+        cell = replace(cell, total_seconds=self.progress.total_seconds or None)
         self.progress.cell, self._prepared, self._early = cell, None, {}

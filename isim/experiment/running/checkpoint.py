@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Progress:
     tally: Tally = field(default_factory=Tally)
     seconds: float = 0.0
     cell: Cell | None = None
+    # With every preparation, and with chunks that were run and not needed.
+    total_seconds: float = 0.0
 
 
 @cache
@@ -107,9 +110,13 @@ class Checkpoint:
 
 def _progress(saved: Document) -> Progress:
     cell = saved["cell"] and Cell.from_document(saved["cell"])
-    return Progress(saved["chunks"], _tally(saved["tally"]), saved["seconds"], cell)
+    return replace(Progress(**saved), tally=_restored(saved["tally"]), cell=cell)
 
 
-def _tally(saved: Document) -> Tally:
-    divisor = saved["divisor"] and _tally(saved["divisor"])
-    return replace(Tally(**saved), tail=tuple(saved["tail"]), divisor=divisor)
+def _restored(saved: Any) -> Any:
+    """A tally or a field of one, which JSON has turned into mappings and lists."""
+    if isinstance(saved, dict):
+        return Tally(**{name: _restored(value) for name, value in saved.items()})
+    if isinstance(saved, list):
+        return tuple(map(_restored, saved))
+    return saved

@@ -2,22 +2,17 @@
 
 import importlib
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from isim.engine.markov.samplers import check_cycles_end
-from isim.engine.sampler import Sampler
 from isim.engine.tally import Tally
-from isim.exact.true_error import TrueError
-from isim.experiment.running.chunks import Chunks
 from isim.experiment.running.job import Job, Purpose
-from isim.methods.base import B, Estimator, Solver
+from isim.experiment.running.preparing import Prepared, prepare_sampler
+from isim.methods.base import Estimator, Solver
 from isim.model.errors import LimitError, OutOfTimeError
-
-PROBE_PATHS = 128
 
 
 @dataclass(frozen=True)
@@ -27,6 +22,8 @@ class Stop:
     status: Literal["skipped", "failed"]
     reason: str
     is_out_of_time: bool = False
+    # The CPU time spent before it stopped.
+    seconds: float = 0.0
 
     @classmethod
     def of(cls, error: Exception) -> "Stop":
@@ -38,18 +35,6 @@ class Stop:
 @dataclass(frozen=True)
 class Solved:
     log_probability: float
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Prepared:
-    sampler: Sampler
-    chunks: Chunks
-    nominal_seconds_per_path: float
-    b: B | None
-    notes: tuple[str, ...]
-    unweighted: bool
-    true_error: TrueError | None
     seconds: float
 
 
@@ -68,41 +53,22 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, dtype=np.uint8)
 
 
-def prepare(job: Job, deadline: float) -> Solved | Prepared | Stop:
+def prepare(job: Job, deadline: float) -> tuple[Solved | Prepared | Stop, float]:
+    """What came of it, and all the CPU seconds that it took."""
     if job.problem.network.jackson:
         # Start-up is no part of a cell's seconds.
         importlib.import_module("scipy.sparse.csgraph")
+    began = time.thread_time()
     try:
         if isinstance(job.method, Estimator):
             _keep_freed_memory()
-            return _prepare_sampler(job, job.method, deadline)
+            return prepare_sampler(job, job.method, deadline), time.thread_time() - began
         assert isinstance(job.method, Solver)
-        began = time.thread_time()
         log_probability = job.method.log_probability(job.problem, job.limits(deadline))
-        return Solved(log_probability, time.thread_time() - began)
+        seconds = time.thread_time() - began
+        return Solved(log_probability, seconds), seconds
     except Exception as error:
-        return Stop.of(error)
-
-
-def _prepare_sampler(job: Job, estimator: Estimator, deadline: float) -> Prepared:
-    check_cycles_end(job.problem, job.limits())
-    choice = estimator.choose(job.problem, job.options, job.setup(Purpose.CHOOSE, deadline))
-    began, setup = time.thread_time(), job.setup(Purpose.DESIGN, deadline)
-    design = choice.estimator.design(job.problem, choice.options, setup)
-    sampler = design.sampler(setup)
-    steps = sampler.sample(PROBE_PATHS, setup.rng, setup.limits).steps
-    seconds = time.thread_time() - began
-    per_path = sampler.step_cost * (steps / PROBE_PATHS + 20)
-    return Prepared(
-        sampler,
-        Chunks.of(job.replications, per_path, bool(job.target_re or job.time_limit)),
-        per_path,
-        choice.options.b,
-        choice.notes + design.notes,
-        design.unweighted,
-        design.true_error(setup.limits),
-        seconds,
-    )
+        return Stop.of(error), time.thread_time() - began
 
 
 def sample(
@@ -119,6 +85,6 @@ def sample(
                 prepared.sampler.sample(paths, stream, limits), time.thread_time() - began
             )
         except Exception as error:
-            outcomes[index] = Stop.of(error)
+            outcomes[index] = replace(Stop.of(error), seconds=time.thread_time() - began)
             break
     return outcomes

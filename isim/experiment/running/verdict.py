@@ -10,7 +10,8 @@ from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.true_error import TrueError
 from isim.experiment.cell import Cell, from_log10
 from isim.experiment.running.job import Job
-from isim.experiment.running.tasks import Prepared, Solved, Stop
+from isim.experiment.running.preparing import Prepared
+from isim.experiment.running.tasks import Solved, Stop
 from isim.experiment.spec import plain_b
 from isim.model.problem import Problem
 from isim.model.questions.overflow import CycleOverflow
