@@ -3,6 +3,7 @@
 from isim.methods.auto import Auto
 from isim.methods.base import Method
 from isim.methods.com import ComP, ComTheta
+from isim.methods.critical_path.method import CriticalPath
 from isim.methods.downstream.subsolution import Subsolution
 from isim.methods.jn import JunejaNicola
 from isim.methods.mc import MonteCarlo
@@ -28,6 +29,7 @@ METHODS: dict[str, Method] = {
         ComP(),
         ComTheta(),
         Reversal(),
+        CriticalPath(),
         Auto(others=(Subsolution(), Sda(), Sdh(), SdhFull(), JunejaNicola(), ComP(), ComTheta())),
     )
 }

@@ -1,0 +1,54 @@
+"""Importance sampling of the delay through a line of single servers."""
+
+from dataclasses import dataclass
+
+from isim.engine.sampler import Sampler, Setup
+from isim.methods import needs
+from isim.methods.base import Design, Estimator, Options
+from isim.methods.critical_path.line import Line
+from isim.methods.critical_path.sampler import GridSampler
+from isim.model.errors import LimitError
+from isim.model.problem import Problem
+from isim.model.questions.delay import Delay
+
+
+def delay(problem: Problem) -> str | None:
+    is_delay = problem.question.kind == Delay.kind
+    return None if is_delay else f"serves only delay, not {problem.question.kind}"
+
+
+def whole_line_or_first_node(problem: Problem) -> str | None:
+    first = (problem.network.line or (0,))[0]
+    if problem.question.node in (None, first):
+        return None
+    return f"serves only the delay through the whole line or at its first node, node {first + 1}"
+
+
+@dataclass
+class GridDesign(Design):
+    line: Line
+
+    def sampler(self, setup: Setup) -> Sampler:
+        return GridSampler(self.line)
+
+
+class CriticalPath(Estimator):
+    name, label = "critical-path", "Critical path"
+    needs = (delay, needs.tandem, needs.plain_nodes, needs.tilts, whole_line_or_first_node)
+    remedy = "More replications may help."
+
+    def rough_seconds(self, problem: Problem, paths: int) -> float:
+        """A run goes back about as far as an overloaded M/M/1 queue takes to build the delay."""
+        network = problem.network
+        loads = network.loads[problem.counted > 0]
+        rows = 1 + problem.size / (1 - float(loads.max()))
+        return GridSampler.step_cost * paths * rows * (len(loads) + 1)
+
+    def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
+        line = Line.of(problem)
+        if line.longest_delay <= line.threshold:
+            raise LimitError(
+                f"No delay can be longer than {line.longest_delay:.6g}, "
+                "so the probability is exactly 0 and there is nothing to sample."
+            )
+        return GridDesign(line)
