@@ -1,0 +1,1 @@
+"""A campaign that checks error bars against exact values, on problems drawn at random."""
