@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isim.model.arrays import Floats, Ints
+from isim.model.measure import Ramps
 
 NEVER_PUSHES = "with b = inf no node is ever pushed, so paths would not overflow. Give a finite b."
 
@@ -37,3 +38,19 @@ class Nesting:
             share *= rest
             rest -= share
         return shares
+
+    def ramps(self, tables: Sequence[Floats]) -> Ramps:
+        """The blend of these tables' columns, without the pushes that never have a share."""
+        base = 0
+        pushes: list[int] = []
+        for push, b in enumerate(self.ranges):
+            if b == 0:
+                base, pushes = push + 1, []
+            elif math.isfinite(b):
+                pushes.append(push)
+        columns = [base, *(push + 1 for push in pushes)]
+        return Ramps(
+            tuple(self.nodes[push] for push in pushes),
+            tuple(int(self.ranges[push]) for push in pushes),
+            tuple(table[:, columns] for table in tables),
+        )

@@ -15,7 +15,7 @@ from isim.methods.search import RangedEstimator
 from isim.methods.twists import juneja_nicola, overloading, twist, twisted_service
 from isim.model.arrays import Floats, Ints
 from isim.model.jackson import Jackson
-from isim.model.measure import Measure
+from isim.model.measure import Measure, Ramps
 from isim.model.moves import OUTSIDE
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -48,6 +48,10 @@ class Blend(Measure):
         shares = self.nesting.shares(states)
         rates = self.speeds @ shares
         return rates if self.routes is None else rates * (self.routes @ shares)
+
+    def ramps(self) -> Ramps:
+        tables = [self.speeds] if self.routes is None else [self.speeds, self.routes]
+        return self.nesting.ramps(tables)
 
 
 def can_interchange(problem: Problem) -> bool:

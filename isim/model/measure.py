@@ -9,6 +9,20 @@ from isim.model.arrays import Floats, Ints
 from isim.model.problem import Problem
 
 
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """Rates that start from a base, and blend in one push after another as queues fill.
+
+    Push k takes the share min(x / b, 1) from all before it, for the queue x at nodes[k] and
+    b = ranges[k]. A move's rate is the product of its blends in the tables.
+    """
+
+    nodes: tuple[int, ...]
+    ranges: tuple[int, ...]
+    # Each is (moves, 1 + pushes).
+    tables: tuple[Floats, ...]
+
+
 class Measure(ABC):
     # Gives rate 0 to every move that would end the cycle in failure.
     bars_failure: bool = False
@@ -22,6 +36,10 @@ class Measure(ABC):
     @abstractmethod
     def rates(self, states: Ints, original: Floats) -> Floats:
         """The new rates, as (moves, states). Moves that are off stay off whatever this says."""
+
+    def ramps(self) -> Ramps | None:
+        """The same rates as a nested blend, if they are one. Large networks then run faster."""
+        return None
 
 
 class Unchanged(Measure):

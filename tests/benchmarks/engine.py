@@ -1,5 +1,6 @@
-"""isim beside a plain C loop, 1e6 paths at L = 100."""
+"""isim beside a plain C loop, at L = 100."""
 
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -11,7 +12,10 @@ CELLS = {
     "table5": ("sdh-a", 5, (0.18, 0.42, 0.4), 6),
     "table3": ("sdh-a", 2, (0.1, 0.5, 0.4), 6),
     "tandem4": ("sdh", 5, (0.04, 0.24, 0.24, 0.24, 0.24), 1.5),
+    "ten nodes": ("sdh", 5, (0.04, *[0.24] * 10), 1),
 }
+# The cell that is too large for tables is not bundled, and takes fewer paths.
+LARGE, LARGE_PATHS, PATHS = "ten nodes", 10**5, 10**6
 
 
 def compiled(folder, name):
@@ -20,10 +24,22 @@ def compiled(folder, name):
     program, source = Path(folder, name), Path(__file__).with_name("plain_loop.c")
     flags = ("-O3", "-march=native", f"-DNODES={len(rates) - 1}")
     run(os.environ.get("CC", "cc"), *flags, source, "-o", program, "-lm")
-    return lambda: list(map(float, run(program, method, 100, b, 10**6, *rates).output.split()))
+    paths = LARGE_PATHS if name == LARGE else PATHS
+    return lambda: list(map(float, run(program, method, 100, b, paths, *rates).output.split()))
 
 
-def compare_steps(name, c_loop):
+def experiment(folder, name):
+    """What `isim run` is given for the cell: a bundled name, or a file written for it."""
+    if name != LARGE:
+        return name
+    method, b, (arrival, *service), _ = CELLS[name]
+    network, file = {"arrival": arrival, "service": service}, Path(folder, "large.json")
+    settings = {"levels": 100, "methods": {method: {"b": b}}, "replications": LARGE_PATHS}
+    file.write_text(json.dumps({"network": network, **settings}))
+    return file
+
+
+def compare_steps(name, source, c_loop):
     method, *_, goal = CELLS[name]
     answers = {}
 
@@ -32,7 +48,7 @@ def compare_steps(name, c_loop):
         return 1e9 * seconds / steps
 
     def in_isim():
-        (cell,) = isim_run(f"{name} -m {method} --levels 100 -j 1").cells
+        (cell,) = isim_run(f"{source} -m {method} --levels 100 -j 1").cells
         answers["isim"] = cell["probability"]
         return 1e9 * cell["seconds"] / cell["steps"]
 
@@ -45,7 +61,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         loops = {name: compiled(folder, name) for name in CELLS}
         for name, c_loop in loops.items():
-            compare_steps(name, c_loop)
+            compare_steps(name, experiment(folder, name), c_loop)
         whole, one = medians(lambda: isim_run("table3 -j 2").seconds, lambda: loops["table3"]()[3])
     detail = f"{whole:.2f} s from start to exit on two cores, and {one:.2f} s"
     report("all 15 cells of table3 / one cell in C", whole / one, detail, most=3)

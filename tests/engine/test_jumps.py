@@ -81,7 +81,7 @@ def equations(walk, points, outcomes, power, discount):
     """A and b of u = Au + b, for u = E[exp(power · gain) · discount^steps · f(last point)]."""
     origins, chances, gains, lengths, ends, stopped = outcomes
     values = chances * np.exp(power * gains) * discount**lengths
-    over = stopped | StepRunner(walk).at_goal(ends)
+    over = stopped | walk.at_goal(ends)
     telling = 2 + np.sin(np.arange(1, len(ends) + 1) ** 2 @ ends)
     numbers = {point: k for k, point in enumerate(map(tuple, points.T.tolist()))}
     targets = np.array([numbers.get(end, -1) for end in map(tuple, ends.T.tolist())])

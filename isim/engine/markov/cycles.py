@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.markov.walk import Axis, Choices, Walk
+from isim.engine.markov.totals import TotalRates
+from isim.engine.markov.walk import Axis, Choices, FixedRates, Walk
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.jackson import Jackson
-from isim.model.measure import Measure, old_and_new_rates
+from isim.model.measure import Measure, Twist, Unchanged, old_and_new_rates
 from isim.model.problem import Problem
 
 
@@ -52,6 +54,11 @@ class CycleWalk(Walk):
     def stops(self, points: Ints, moves: Ints) -> Flags:
         return self.problem.fails(points[: self.nodes], moves)
 
+    @property
+    def may_stop(self) -> Flags:
+        watched = self.problem.question.emptying(self.nodes)
+        return np.asarray(watched @ self.problem.jackson.moves.shifts < 0)
+
 
 class OverflowWalk(CycleWalk):
     """Runs under a measure until overflow or failure. Its gain is the log weight."""
@@ -76,6 +83,22 @@ class OverflowWalk(CycleWalk):
     def choices(self, points: Ints) -> Choices:
         old, new = old_and_new_rates(self.problem, self.measure, points[: self.nodes])
         return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
+
+    def fixed_rates(self) -> FixedRates | None:
+        network, measure = self.problem.jackson, self.measure
+        if isinstance(measure, Unchanged):
+            return FixedRates(network.moves, network.moves.rate, self.may_stop, gains=None)
+        if not isinstance(measure, Twist) or measure.bars_failure or network.has_capacities:
+            return None
+        old, new = network.moves.rate, network.moves.rate * measure.factors
+        gains = partial(twist_gains, TotalRates(network.moves, [old, new]), measure.factors)
+        return FixedRates(network.moves, new, self.may_stop, gains)
+
+
+def twist_gains(totals: TotalRates, factors: Floats, points: Ints, moves: Ints) -> Floats:
+    """As `log_ratios`, from the old and the new total rate and the factor of the move."""
+    old, new = totals.at(points)
+    return np.asarray(np.log(new / (old * factors.take(moves))))
 
 
 def log_ratios(old: Floats, new: Floats, moves: Ints, columns: Ints) -> Floats:
@@ -105,3 +128,12 @@ class DrainWalk(CycleWalk):
         # The mean stay in place of a random one: the same expectation with less noise.
         stays = (points[self.height_axis] >= self.level) / rates.sum(axis=0)
         return Choices(rates, lambda moves, columns: stays.take(columns))
+
+    def fixed_rates(self) -> FixedRates:
+        moves = self.problem.jackson.moves
+        gains = partial(_mean_stays, TotalRates(moves, [moves.rate]))
+        return FixedRates(moves, moves.rate, self.may_stop, gains, self.height_axis, self.level)
+
+
+def _mean_stays(totals: TotalRates, points: Ints, moves: Ints) -> Floats:
+    return np.asarray(1 / totals.at(points)[0])

@@ -1,6 +1,5 @@
 """Chooses and tunes the runner for a walk, from a few paths that score nothing."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -8,8 +7,8 @@ from numpy.random import Generator
 
 from isim.engine.markov.jumps import build_jump_runner
 from isim.engine.markov.lanes import JumpRunner
-from isim.engine.markov.stepwise import StepRunner
-from isim.engine.markov.walk import Runner, Walk
+from isim.engine.markov.untabled import untabled_runner
+from isim.engine.markov.walk import Runner, Starts, Walk
 from isim.engine.markov.zones import ZoneSteps, fits_in_tables
 from isim.model.arrays import Floats, Ints
 from isim.model.limits import Limits
@@ -21,8 +20,6 @@ PILOT_STEPS = 100_000
 # Tables stop growing at this many paths, so that memory does not grow with replications.
 MOST_PATHS_TUNED_FOR = 4_000_000
 
-Starts = Callable[[Generator, int], Ints]
-
 
 class _EnoughSeenError(Exception):
     pass
@@ -31,7 +28,7 @@ class _EnoughSeenError(Exception):
 def tuned_runner(walk: Walk, starts: Starts, paths: int, rng: Generator, limits: Limits) -> Runner:
     """The fastest runner for about this many paths."""
     if not fits_in_tables(walk):
-        return StepRunner(walk)
+        return untabled_runner(walk, starts, rng, limits)
     zones = ZoneSteps(walk)
     runner = JumpRunner.of_single_steps(zones)
     if paths < 8 * PILOT_PATHS:

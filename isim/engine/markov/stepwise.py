@@ -1,4 +1,4 @@
-"""The runner for walks with too many zones to tabulate: rates come from the state in each round."""
+"""The runner that serves any walk: the rates of all moves come from the state in each round."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.engine.markov.walk import Ends, Walk
-from isim.model.arrays import Flags, Ints
+from isim.model.arrays import Ints
 from isim.model.choosing import choose
 from isim.model.limits import Limits
 
@@ -22,23 +22,18 @@ class StepRunner:
     def step_cost(self) -> float:
         return 1e-8 * (len(self.walk.shifts.T) + 5)
 
-    def at_goal(self, points: Ints) -> Flags:
-        reached = np.zeros(points.shape[1], dtype=bool)
-        for values, axis in zip(points, self.walk.axes, strict=True):
-            if axis.goal is not None:
-                reached |= values == axis.goal
-        return reached
-
-    def run(self, starts: Ints, rng: Generator, limits: Limits) -> Ends:
+    def run(
+        self, starts: Ints, rng: Generator, limits: Limits, steps: int = 0, ended_paths: int = 0
+    ) -> Ends:
+        """`steps` and `ended_paths` carry on the counts of a run that another runner began."""
         walk = self.walk
         lanes = max(ENTRIES_IN_FLIGHT // walk.shifts.shape[1], 256)
         shifts = walk.shifts.astype(np.int32)
         final_points = starts.astype(np.int32)
         final_gains = np.zeros(starts.shape[1])
         stopped = np.zeros(starts.shape[1], dtype=bool)
-        waiting = np.flatnonzero(~self.at_goal(starts))
+        waiting = np.flatnonzero(~walk.at_goal(starts))
         paths, points, gains = waiting[:0], final_points[:, :0], final_gains[:0]
-        steps = 0
         while len(paths) or len(waiting):
             if len(waiting) and len(paths) < 0.9 * lanes:
                 fresh, waiting = np.split(waiting, [lanes - len(paths)])
@@ -51,8 +46,8 @@ class StepRunner:
             stops = walk.stops(points, moves)
             points += shifts.take(moves, axis=1)
             steps += len(paths)
-            limits.check_steps(steps, len(stopped) - len(waiting))
-            if (done := stops | self.at_goal(points)).any():
+            limits.check_steps(steps, ended_paths + len(stopped) - len(waiting))
+            if (done := stops | walk.at_goal(points)).any():
                 ended = paths[done]
                 final_points[:, ended] = points[:, done]
                 final_gains[ended], stopped[ended] = gains[done], stops[done]

@@ -9,10 +9,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from numpy.random import Generator
 
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.limits import Limits
+from isim.model.moves import Moves
+
+# Draws the first points of so many paths.
+Starts = Callable[[Generator, int], Ints]
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,23 @@ class Choices:
     gains: Callable[[Ints, Ints], Floats]
 
 
+@dataclass(frozen=True)
+class FixedRates:
+    """A walk in which each move has one rate for each busy server, whatever the other queues."""
+
+    moves: Moves
+    rates: Floats
+    # The moves that may stop a path.
+    may_stop: Flags
+    # The gain of each move, made from its point. None if there is never any.
+    gains: Callable[[Ints, Ints], Floats] | None
+    # Only from this value of this axis on is anything gained, and are the `barred` moves off.
+    edge_axis: int = 0
+    edge: int = 0
+    # For networks without capacities.
+    barred: Flags | None = None
+
+
 class Walk(ABC):
     axes: tuple[Axis, ...]
     # What each move adds to each coordinate: -1, 0 or 1, as (axes, moves).
@@ -53,6 +75,17 @@ class Walk(ABC):
     @abstractmethod
     def stops(self, points: Ints, moves: Ints) -> Flags:
         """Whether each move, made from its point, ends the path short of the goal."""
+
+    def fixed_rates(self) -> FixedRates | None:
+        """The same walk in the form that can be uniformised, if it has one."""
+        return None
+
+    def at_goal(self, points: Ints) -> Flags:
+        reached = np.zeros(points.shape[1], dtype=bool)
+        for number, axis in enumerate(self.axes):
+            if axis.goal is not None:
+                reached |= points[number] == axis.goal
+        return reached
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.engine.markov.pilot import tuned_runner
-from isim.engine.markov.stepwise import StepRunner
+from isim.engine.markov.untabled import runner_like
 from isim.engine.markov.walk import Runner
 from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
@@ -49,7 +49,7 @@ class ReversalSampler:
         self.early = _Stage(walk, tuned_runner(walk, starts, setup.paths, setup.rng, setup.limits))
         self.step_cost = 3 * self.early.runner.step_cost
         late = ReversedWalk(problem, bars_climb, STEPS_PER_LATE_STAGE, counts_steps=True)
-        self.late = _Stage(late, StepRunner(late))
+        self.late = _Stage(late, runner_like(self.early.runner, late))
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         states = self.brink.draw(rng, paths)

@@ -1,9 +1,12 @@
 """The reversed network on its way down from the brink, one stage at a time."""
 
+from functools import partial
+
 import numpy as np
 
-from isim.engine.markov.cycles import log_ratios, queue_axis
-from isim.engine.markov.walk import Axis, Choices, Walk
+from isim.engine.markov.cycles import log_ratios, queue_axis, twist_gains
+from isim.engine.markov.totals import TotalRates
+from isim.engine.markov.walk import Axis, Choices, FixedRates, Walk
 from isim.model.arrays import Flags, Ints
 from isim.model.problem import Problem
 
@@ -59,6 +62,16 @@ class ReversedWalk(Walk):
             at_brink &= old[~self.climbs].any(axis=0)
             new = old * ~(self.climbs[:, None] & at_brink)
         return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
+
+    def fixed_rates(self) -> FixedRates | None:
+        rates, may_stop, brink = self.moves.rate, self.climbs | self.leaves, self.problem.level - 1
+        if not self.bars_climb:
+            return FixedRates(self.moves, rates, may_stop, gains=None)
+        if brink == 0:
+            return None  # every move might climb, and then none is barred
+        totals = TotalRates(self.moves, [rates, rates * ~self.climbs])
+        gains = partial(twist_gains, totals, np.ones(len(rates)))
+        return FixedRates(self.moves, rates, may_stop, gains, self.height_axis, brink, self.climbs)
 
     def stops(self, points: Ints, moves: Ints) -> Flags:
         returns = (points[self.height_axis] >= self.problem.level - 1) & self.climbs[moves]

@@ -1,0 +1,100 @@
+"""The runner for nested blends, such as SDH.
+
+The new rates may be rounded to single precision. That leaves no bias: a move's weight divides by
+the very width that it has among the rounded running sums, which is its chance of being drawn.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.markov.blending import Blender, accumulate, least_share
+from isim.engine.markov.blocks import Block, BlockRunner, integer_for
+from isim.engine.markov.cycles import OverflowWalk
+from isim.model.arrays import Floats, Ints
+from isim.model.measure import Ramps
+from isim.model.moves import OUTSIDE
+
+# Rates of all moves in all lanes, sized to stay in cache.
+ENTRIES_IN_FLIGHT = 130_000
+# The weights of a block are multiplied up, and only then is their log taken.
+ROUNDS = 8
+# Down to this share of the total, no rate is lost to rounding and no block's weight overflows.
+LEAST_SHARE = 1e-11
+
+
+def can_nest(walk: OverflowWalk, ramps: Ramps) -> bool:
+    """Paths must end by the population's overflow alone, among single servers with room for all."""
+    problem, moves = walk.problem, walk.problem.jackson.moves
+    is_plain = moves.servers.max() == 1 and not problem.jackson.has_capacities
+    if not is_plain or problem.question.node is not None or not walk.measure.bars_failure:
+        return False
+    return bool(min(least_share(ramps), moves.rate.min() / moves.rate.sum()) >= LEAST_SHARE)
+
+
+class NestedRunner(BlockRunner):
+    def __init__(self, walk: OverflowWalk, ramps: Ramps) -> None:
+        moves = walk.problem.jackson.moves
+        self.walk, self.level = walk, walk.problem.level
+        self.lanes = max(ENTRIES_IN_FLIGHT // len(moves), 1024)
+        self.integer = integer_for(max(self.level, walk.nodes + 1, *ramps.ranges))
+        self.blender = Blender(ramps, self.integer)
+        self.old = moves.rate / moves.rate.sum()
+        # The coarse parts add up exactly even in single precision, and the rest is tiny.
+        coarse = np.floor(self.old * 2**24) / 2**24 if self.blender.real is np.float32 else self.old
+        self.coarse, self.fine = np.array([coarse, self.old - coarse], dtype=self.blender.real)
+        # The outside has the population's row. That is never 0, so arrivals are always on.
+        ends = np.array([moves.source, moves.target])
+        self.sources, self.targets = np.where(ends == OUTSIDE, walk.nodes, ends).astype(
+            self.integer
+        )
+        self.rows = np.arange(walk.nodes + 1, dtype=self.integer)[:, None]
+        self.exits = np.flatnonzero(moves.target == OUTSIDE)[:, None]
+
+    @property
+    def step_cost(self) -> float:
+        return 5e-9 * len(self.old) * len(self.blender.slopes)
+
+    def advance(self, points: Ints, rng: Generator) -> Block:
+        points = np.ascontiguousarray(points)
+        weights, steps = np.ones(points.shape[1]), 0
+        for uniform in rng.random((ROUNDS, len(weights))):
+            live = points[-1] < self.level
+            moves, ratios = self.draw(points, uniform)
+            np.multiply(weights, ratios, out=weights, where=live)
+            steps += int(np.count_nonzero(live))
+            # An ended path moves a customer from row 0 to row 0.
+            sources = self.sources.take(moves, mode="clip") * live.view(np.int8)
+            targets = self.targets.take(moves, mode="clip") * live.view(np.int8)
+            shifts = (self.rows == targets).view(np.int8) - (self.rows == sources).view(np.int8)
+            shifts[-1] *= -1
+            points += shifts
+        ended = points[-1] == self.level
+        return Block(points, np.log(weights), ended, np.zeros_like(ended), steps, steps)
+
+    def draw(self, points: Ints, uniform: Floats) -> tuple[Ints, Floats]:
+        """A move for each path, and the ratio of its old probability to its new one."""
+        lanes, below = len(uniform), self.blender.rates(points)
+        running = below[1:]
+        is_on = (points.take(self.sources, axis=0) > 0).view(np.int8).astype(below.dtype)
+        running *= is_on
+        if len(alone := (points[-1] == 1).nonzero()[0]):
+            running[self.exits, alone] = 0
+        accumulate(np.add, running)
+        new_total = running[-1].astype(float)
+        passed = running[:-1] <= _rounded_down(uniform * new_total, below.dtype)
+        counter = np.min_scalar_type(len(running))
+        moves = passed.view(np.uint8).sum(axis=0, dtype=counter).astype(np.int64)
+        entries = moves * lanes + np.arange(lanes)
+        widths = running.take(entries, mode="clip").astype(float)
+        widths -= below.take(entries, mode="clip")
+        old_total = (self.coarse @ is_on).astype(float)
+        old_total += self.fine @ is_on
+        return moves, self.old.take(moves, mode="clip") * new_total / (old_total * widths)
+
+
+def _rounded_down(values: Floats, real: np.dtype[np.floating]) -> Floats:
+    """The same doubles in the given precision, on the same side of every number that it has."""
+    if real == np.float32:
+        # A double has 29 more binary digits.
+        values.view(np.int64)[:] &= -(1 << 29)
+    return values.astype(real, copy=False)
