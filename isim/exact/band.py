@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from isim.exact.linear import factorises_cheaply, krylov, memory_needed
+from isim.exact.linear import factorises_cheaply, krylov, memory_needed, on_grid
 from isim.exact.product_form import log_cycle_steps, log_level_weights, log_state_weights
 from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
@@ -67,7 +67,7 @@ def solve_on_band(network: Jackson, level: int, limits: Limits) -> float:
         escape = krylov(matrix, source, tolerance, limits, np.ones_like(source))
     if escape is None or escape[top].min() <= 0:
         limits.check_memory(memory_needed(space.size, network.nodes, len(moves)), "The exact solve")
-        log_escape = solve_chain(matrix, source, space.dimensions, limits)[top]
+        log_escape = solve_chain(matrix, source, on_grid(space.dimensions), limits)[top]
     else:
         log_escape = np.log(escape[top])
     return float(np.logaddexp.reduce(log_weights + log_escape))

@@ -5,13 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isim.exact.linear import factorises_cheaply, memory_needed, solve_in_logs
+from isim.exact.linear import (
+    check_states,
+    factorises_cheaply,
+    memory_needed,
+    on_grid,
+    solve_in_logs,
+)
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
 from isim.exact.system import Terms, build_system, normalised
 from isim.model.arrays import Floats, Ints
-from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
@@ -58,8 +63,8 @@ class Forward:
         self.moves = problem.jackson.moves
         needed = memory_needed(space.size, space.dimensions, len(self.moves))
         limits.check_memory(needed, "The exact solve")
-        if space.size > limits.max_states and not factorises_cheaply(space.size, space.dimensions):
-            raise LimitError("The exact solve would be slow.")
+        if not factorises_cheaply(space.size, space.dimensions):
+            check_states(space.size, limits)
         self.problem, self.space, self.limits = problem, space, limits
         self.states = space.states()
 
@@ -88,9 +93,10 @@ class Forward:
         source *= (seen := np.isfinite(dijkstra(matrix, indices=origins, min_only=True)))
         matrix.data *= np.repeat(seen, np.diff(matrix.indptr))
         matrix.eliminate_zeros()
+        solve = on_grid(self.space.dimensions)
         if log_guess is None:
-            return solve_chain(matrix, source, self.space.dimensions, self.limits)
-        return solve_in_logs(matrix, source, self.space.dimensions, self.limits, log_guess)
+            return solve_chain(matrix, source, solve, self.limits)
+        return solve_in_logs(matrix, source, solve, self.limits, log_guess)
 
     def at_start(self, log_y: Floats, log_at_level: float = 0.0) -> float:
         """log E[y(start)], where y is given separately for a start already at the level."""

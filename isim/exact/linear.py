@@ -1,5 +1,6 @@
 """Solves y = Ay + b for non-negative A and b, keeping the relative accuracy of tiny entries."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from isim.model.limits import Limits
 
 # A SciPy CSR array. SciPy is imported on use, so that commands which solve nothing start fast.
 Sparse = Any
+# From A and b to y, whose entries may underflow.
+Solve = Callable[[Sparse, Floats, Limits], Floats]
 
 TOLERANCE = 1e-9
 SWEEPS_PER_BLOCK = 60
@@ -43,8 +46,23 @@ def memory_needed(size: float, dimensions: int, moves: int) -> float:
     return size * (130 + 8 * dimensions + 40 * moves + fill)
 
 
+def check_states(size: float, limits: Limits) -> None:
+    if size > limits.max_states:
+        raise LimitError("The exact solve would be slow.")
+
+
+def on_grid(dimensions: int) -> Solve:
+    """The solve for a grid of queues, which also proves a series infinite."""
+
+    def solve(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+        chosen = factorise if factorises_cheaply(len(source), dimensions) else _sweep
+        return chosen(matrix, source, limits)
+
+    return solve
+
+
 def solve_in_logs(
-    matrix: Sparse, source: Floats, dimensions: int, limits: Limits, log_guess: Floats | None = None
+    matrix: Sparse, source: Floats, solve: Solve, limits: Limits, log_guess: Floats | None = None
 ) -> Floats:
     """log y, which is -inf where y is 0.
 
@@ -57,12 +75,11 @@ def solve_in_logs(
         log_y[~alive] = -np.inf
         if alive.any():
             part = matrix[alive][:, alive]
-            log_y[alive] = solve_in_logs(part, source[alive], dimensions, limits, log_y[alive])
+            log_y[alive] = solve_in_logs(part, source[alive], solve, limits, log_y[alive])
         return log_y
-    solve = _factorise if factorises_cheaply(len(source), dimensions) else _sweep
     while True:
         limits.check_clock()
-        ratio = solve(*_rescaled(matrix, source, log_y), limits)
+        ratio = solve(*rescaled(matrix, source, log_y), limits)
         if not np.isfinite(ratio).all():
             raise OverflowError("the solution is too far above its guess")
         log_y += np.log(np.maximum(ratio, SMALLEST))
@@ -79,7 +96,7 @@ def _reaches_source(matrix: Sparse, source: Floats) -> Any:
     return np.isfinite(dijkstra(matrix.T, indices=goals, min_only=True, unweighted=True))
 
 
-def _rescaled(matrix: Sparse, source: Floats, log_scale: Floats) -> tuple[Sparse, Floats]:
+def rescaled(matrix: Sparse, source: Floats, log_scale: Floats) -> tuple[Sparse, Floats]:
     if not log_scale.any():
         return matrix, source
     scaled = matrix.copy()
@@ -87,24 +104,32 @@ def _rescaled(matrix: Sparse, source: Floats, log_scale: Floats) -> tuple[Sparse
     return scaled, source * np.exp(-np.where(source > 0, log_scale, 0))
 
 
-def _factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+def sparse_lu(matrix: Sparse, ordering: str) -> Any:
+    """The factors of I − A."""
     from scipy.sparse import identity
     from scipy.sparse.linalg import splu
 
     # Without pivoting, elimination only adds off the diagonal, so tiny entries stay accurate,
     # and the series converges exactly when every pivot is positive.
-    system = (identity(len(source)) - matrix).tocsc()
+    system = (identity(matrix.shape[0]) - matrix).tocsc()
     try:
-        factors = splu(
+        return splu(
             system,
-            "MMD_AT_PLUS_A",
+            ordering,
             diag_pivot_thresh=0.0,
             relax=1,
             panel_size=4,
             options={"SymmetricMode": True},
         )
-    except RuntimeError as singular:
-        raise DivergenceError from singular
+    except (RuntimeError, MemoryError) as error:
+        if "singular" in str(error):
+            raise DivergenceError from error
+        # SuperLU reports an allocation that failed under either type.
+        raise LimitError("The exact solve ran out of memory.") from error
+
+
+def factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+    factors = sparse_lu(matrix, "MMD_AT_PLUS_A")
     if (factors.U.diagonal() <= 0).any():
         raise DivergenceError
     solution = np.asarray(factors.solve(source))
@@ -156,7 +181,7 @@ def _polish(matrix: Sparse, source: Floats, rough: Floats, limits: Limits) -> Fl
     """Finish a slow series, as heavy loads give, with a Krylov solve scaled by its partial sum."""
     if rough.min() <= SMALLEST:
         return None
-    scaled, scaled_source = _rescaled(matrix, source, np.log(rough))
+    scaled, scaled_source = rescaled(matrix, source, np.log(rough))
     ratio = krylov(scaled, scaled_source, 1e-12, limits, np.ones_like(rough))
     if ratio is None or ratio.min() <= 0:
         return None
@@ -167,7 +192,12 @@ def _polish(matrix: Sparse, source: Floats, rough: Floats, limits: Limits) -> Fl
 
 
 def krylov(
-    matrix: Sparse, source: Floats, tolerance: float, limits: Limits, start: Floats | None = None
+    matrix: Sparse,
+    source: Floats,
+    tolerance: float,
+    limits: Limits,
+    start: Floats | None = None,
+    precondition: Callable[[Floats], Floats] | None = None,
 ) -> Floats | None:
     """BiCGSTAB, for a y of order 1. None unless the true residual meets the tolerance."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
@@ -178,10 +208,11 @@ def krylov(
         return np.asarray(np.subtract(vector, product, out=product))
 
     operator = LinearOperator(matrix.shape, apply, dtype=float)
+    guide = precondition and LinearOperator(matrix.shape, precondition, dtype=float)
     allowed = tolerance * np.sqrt(len(source))
     for _ in range(3):
         with np.errstate(all="ignore"):
-            start, _ = bicgstab(operator, source, start, rtol=0, atol=allowed, maxiter=700)
+            start, _ = bicgstab(operator, source, start, rtol=0, atol=allowed, maxiter=700, M=guide)
         if not np.isfinite(start).all():
             return None
         if np.linalg.norm(source - apply(start)) <= 3 * allowed:

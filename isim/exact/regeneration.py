@@ -4,9 +4,11 @@ Its chance of ending is lost in the rounding of 1 − A. Split at a state that i
 piece ends soon, and the pieces are put together with sums and one division.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from isim.exact.linear import DivergenceError, Sparse, StiffError, solve_in_logs
+from isim.exact.linear import DivergenceError, Solve, Sparse, StiffError, solve_in_logs
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
 
@@ -14,23 +16,44 @@ from isim.model.limits import Limits
 ROUNDING = 1e-13
 # Enough steps for paths from anywhere to gather where the chain lingers.
 GATHERING_STEPS = 3000
+NEARBY_STEPS = 60
 
 
-def solve_chain(matrix: Sparse, source: Floats, dimensions: int, limits: Limits) -> Floats:
+def solve_chain(matrix: Sparse, source: Floats, solve: Solve, limits: Limits) -> Floats:
     """log y for y = Ay + b, where A holds the probabilities of a chain that is sure to end."""
     try:
-        return solve_in_logs(matrix, source, dimensions, limits)
+        return solve_in_logs(matrix, source, solve, limits)
     except (DivergenceError, StiffError):
-        pass
+        home = _home(matrix, np.ones_like(source), GATHERING_STEPS, limits)
     try:
-        return _split_at(_home(matrix, limits), matrix, source, dimensions, limits)
+        return _split_at(home, matrix, source, solve, limits)
     except DivergenceError:
         raise StiffError from None
 
 
-def _home(matrix: Sparse, limits: Limits) -> int:
-    backwards, occupancy = matrix.T.tocsr(), np.ones(matrix.shape[0])
-    for _ in range(GATHERING_STEPS):
+def log_stationary(matrix: Sparse, likely: Floats, solve: Solve, limits: Limits) -> Floats:
+    """The log of the visits to each state of an endless chain, between two visits to one of them.
+
+    That one is looked for near the states that `likely` marks, and then further afield.
+    """
+    for steps in (NEARBY_STEPS, GATHERING_STEPS):
+        home = _home(matrix, likely.copy(), steps, limits)
+        onward = _without_entering(home, matrix).T.tocsr()
+        with suppress(DivergenceError, StiffError, OverflowError):
+            return solve_in_logs(onward, np.eye(1, len(likely), home)[0], solve, limits)
+    raise StiffError
+
+
+def _without_entering(home: int, matrix: Sparse) -> Sparse:
+    away = matrix.copy()
+    away.data *= away.indices != home
+    away.eliminate_zeros()
+    return away
+
+
+def _home(matrix: Sparse, occupancy: Floats, steps: int, limits: Limits) -> int:
+    backwards = matrix.T.tocsr()
+    for _ in range(steps):
         limits.check_clock()
         # Half of it stays put, or it would swing between odd and even states.
         occupancy += backwards @ occupancy
@@ -38,14 +61,12 @@ def _home(matrix: Sparse, limits: Limits) -> int:
     return int(occupancy.argmax())
 
 
-def _split_at(home: int, matrix: Sparse, source: Floats, dimensions: int, limits: Limits) -> Floats:
+def _split_at(home: int, matrix: Sparse, source: Floats, solve: Solve, limits: Limits) -> Floats:
     exits = 1 - matrix.sum(axis=1)
     exits *= exits > ROUNDING
-    away = matrix.copy()
-    away.data *= away.indices != home
-    away.eliminate_zeros()
+    away = _without_entering(home, matrix)
     log_gathered, log_ends, log_returns = (
-        solve_in_logs(away, part, dimensions, limits)
+        solve_in_logs(away, part, solve, limits)
         for part in (source, exits, matrix[:, [home]].toarray().ravel())
     )
     log_from_home = log_gathered[home] - log_ends[home]

@@ -30,7 +30,7 @@ class StateSpace:
             return float(min(count, 10**290))
         ways = self._finished()
         for top in self.tops:
-            ways = _window_sums(np.cumsum(ways), top)
+            ways = window_sums(np.cumsum(ways), top)
             if ways.max() > 1e290:
                 return 1e290
         return float(ways[-1])
@@ -45,7 +45,7 @@ class StateSpace:
         ways, tables = self._finished(), []
         for top in reversed(self.tops):
             tables.append(np.cumsum(ways))
-            ways = _window_sums(tables[-1], top)
+            ways = window_sums(tables[-1], top)
         return [table.astype(np.int64) for table in reversed(tables)]
 
     def states(self) -> Ints:
@@ -76,7 +76,7 @@ class StateSpace:
         return number
 
 
-def _window_sums(running: Floats, top: int) -> Floats:
+def window_sums(running: Floats, top: int) -> Floats:
     sums = running.copy()
     sums[top + 1 :] -= running[: max(len(running) - top - 1, 0)]
     return sums

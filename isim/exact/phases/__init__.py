@@ -1,0 +1,1 @@
+"""The Markov chain of a network whose times consist of exponential phases."""
