@@ -1,4 +1,4 @@
-"""How likely is this queueing network to overflow?
+"""Rare overflow, loss and delay in queueing networks.
 
 >>> import isim
 >>> result = isim.run(isim.load("table3", levels=25, methods="numerical"))
@@ -11,9 +11,32 @@ from typing import TYPE_CHECKING, Any
 from isim.version import __version__
 
 if TYPE_CHECKING:
-    from isim.api import Cell, Experiment, InputError, Result, build, load, run
+    from isim.api import (
+        Cell,
+        Experiment,
+        InputError,
+        Result,
+        RunError,
+        Size,
+        build,
+        load,
+        run,
+        size,
+    )
 
-__all__ = ["Cell", "Experiment", "InputError", "Result", "__version__", "build", "load", "run"]
+__all__ = [
+    "Cell",
+    "Experiment",
+    "InputError",
+    "Result",
+    "RunError",
+    "Size",
+    "__version__",
+    "build",
+    "load",
+    "run",
+    "size",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,24 +1,54 @@
-"""The Python API: load or build an experiment, and run it."""
+"""The Python API: load or build an experiment, and run it or size it."""
 
 import os
+import sys
 from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
+from isim.experiment import result
 from isim.experiment.cell import Cell
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import OVERRIDABLE
 from isim.experiment.reading.reader import read_data, read_source
 from isim.experiment.reading.text import find_source
 from isim.experiment.reading.tree import from_data
-from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment
+from isim.experiment.studies.size.answer import Size
+from isim.experiment.studies.size.study import find_size
 from isim.experiment.studies.table import run_table
-from isim.model.errors import InputError, suggestion
+from isim.model.errors import InputError, RunError, suggestion
 from isim.model.limits import DEFAULT_MAX_MEMORY
+from isim.report.formats import EXPORTS, sheets_of
+from isim.report.terminal import Terminal
 
-__all__ = ["Cell", "Experiment", "InputError", "Result", "build", "load", "run"]
+__all__ = [
+    "Cell",
+    "Experiment",
+    "InputError",
+    "Result",
+    "RunError",
+    "Size",
+    "build",
+    "load",
+    "run",
+    "size",
+]
+
+
+class Result(result.Result):
+    """What a run gave: its `cells`, with the `experiment` and `environment` that made them.
+
+    It prints as its table, and shows as one in a notebook.
+    """
+
+    def __repr__(self) -> str:
+        shows_greek = (getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf")
+        return Terminal(None, not shows_greek).render(sheets_of([self.to_document()])).plain
+
+    def _repr_markdown_(self) -> str:
+        return EXPORTS["markdown"]([self.to_document()])
 
 
 def load(config: str | os.PathLike[str], **overrides: Any) -> Experiment:
@@ -48,12 +78,33 @@ def run(
     `jobs` is the most worker processes to use, all cores by default, and does not change the
     digits. A cell that would need more than `max_memory` bytes is skipped.
     """
+    with closing(_session(experiment, jobs, max_memory)) as session:
+        table = run_table(experiment, session)
+    if session.interrupted:
+        raise KeyboardInterrupt
+    return Result(**vars(table))
+
+
+def size(
+    experiment: Experiment,
+    probability: float | str,
+    *,
+    jobs: int | None = None,
+    max_memory: float = DEFAULT_MAX_MEMORY,
+) -> Size:
+    """Find the smallest capacity, time or level whose probability is at most `probability`.
+
+    As with `isim size`, the experiment's levels play no part, and its methods only if a keyword
+    of `load` has named them. Raises RunError, with the reason, if no level is found.
+    """
+    target = Entry(from_data(probability, "probability")).probability()
+    with closing(_session(experiment, jobs, max_memory)) as session:
+        return find_size(experiment, session, target)
+
+
+def _session(experiment: Experiment, jobs: int | None, max_memory: float) -> Session:
     if not isinstance(experiment, Experiment):
         raise InputError.at("experiment", "expected what isim.load or isim.build returns.")
     if jobs is not None and jobs < 1:
         raise InputError.at("jobs", f"expected a whole number of 1 or more, not {jobs}.")
-    with closing(Session(jobs, max_memory=max_memory)) as session:
-        result = run_table(experiment, session)
-    if session.interrupted:
-        raise KeyboardInterrupt
-    return result
+    return Session(jobs, max_memory=max_memory)

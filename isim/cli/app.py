@@ -61,7 +61,7 @@ def isim(
         bool, Option("--version", is_eager=True, callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """How likely is this queueing network to overflow? Try: isim run table3"""
+    """Rare overflow, loss and delay in queueing networks. Try: isim run table3"""
 
 
 @command("run")
@@ -110,15 +110,20 @@ def compare(
 @command("size")
 def size(
     config: Config,
-    probability: Annotated[str, Option(metavar="P", help="The target, such as 1e-9.")],
     overrides: Overrides,
     output: Output,
     running: Running,
+    probability: Annotated[
+        str | None, Option(metavar="P", help="The target, such as 1e-9.")
+    ] = None,
+    percentile: Annotated[
+        str | None, Option(metavar="Q", help="Or as a percentile: 99.999 means 1e-5.")
+    ] = None,
 ) -> None:
-    """Find the smallest level that meets a target probability."""
-    from isim.cli import studies
+    """Find the smallest capacity, time or level that meets a target."""
+    from isim.cli import inputs, studies
 
-    studies.size(config, probability, overrides, output, running)
+    studies.size(config, inputs.target(probability, percentile), overrides, output, running)
 
 
 @command("learn")
@@ -159,7 +164,7 @@ def regions(
 def check(
     configs: Configs, overrides: Overrides, format: Format = "table", quiet: Quiet = False
 ) -> None:
-    """Validate files; print the loads and the methods that apply."""
+    """Validate files; print the loads, the times and the methods that apply."""
     from isim.cli import files
 
     files.check(configs, overrides, Output(format, quiet=quiet))
@@ -191,8 +196,11 @@ def init(
     file: Annotated[
         str, Argument(metavar="FILE", help="Where to write it; - prints it.")
     ] = "experiment.yaml",
+    kind: Annotated[
+        str, Option("--kind", metavar="KIND", help="The question: overflow, loss, delay or wait.")
+    ] = "overflow",
 ) -> None:
     """Write a commented experiment file to start from."""
     from isim.cli import files
 
-    files.init(file)
+    files.init(file, kind)

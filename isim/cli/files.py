@@ -6,7 +6,8 @@ from pathlib import Path
 from isim.cli import inputs
 from isim.cli.display import Display, print_sheets, print_text, warn
 from isim.cli.flags import Output, Overrides
-from isim.experiment.reading.reader import read_source
+from isim.experiment.reading.network import read_kind
+from isim.experiment.reading.reader import flag, read_source
 from isim.experiment.reading.text import bundled_names, bundled_source
 from isim.experiment.store import read_documents
 from isim.experiment.studies.check import describe
@@ -41,8 +42,9 @@ def list_bundled() -> None:
     print_sheets([Sheet("Bundled experiments", keys, groups, ["Run one with: isim run table3"])])
 
 
-def init(file: str) -> None:
-    template = files("isim.cli").joinpath("template.yaml").read_text("utf-8")
+def init(file: str, kind: str) -> None:
+    name = read_kind(flag("--kind", kind))
+    template = files("isim.cli").joinpath("templates", f"{name}.yaml").read_text("utf-8")
     if file == "-":
         print_text(template)
         return

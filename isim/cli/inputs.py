@@ -61,11 +61,21 @@ def memory_size(text: str) -> float:
     return flag("--max-memory", match[1]).amount("a size") * UNITS[match[2]]
 
 
-def probability(text: str) -> Decimal:
-    entry, wanted = flag("--probability", text), "a probability above 0 and below 1"
-    if not 0 < (value := entry.decimal(wanted)) < 1:
+def target(probability: str | None, percentile: str | None) -> Decimal:
+    if probability is not None and percentile is not None:
+        raise InputError.at("--percentile", "give this or --probability, not both.")
+    if probability is not None:
+        return flag("--probability", probability).probability()
+    if percentile is None:
+        raise InputError.at(
+            "--probability", "give the target, such as --probability 1e-9 or --percentile 99.999."
+        )
+    # Below 1 it is far more likely a share, such as 0.999, than meant.
+    entry = flag("--percentile", percentile.strip().removesuffix("%"))
+    wanted = "a percentile from 1 to below 100, such as 99.9"
+    if not 1 <= (value := entry.decimal(wanted)) < 100:
         raise entry.unexpected(wanted)
-    return value
+    return (100 - value) / 100
 
 
 def tandem_rates(text: str) -> tuple[float, float, float]:

@@ -1,14 +1,16 @@
 """The commands that compute. Each checks its input, then hands its work to `carry_out`."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from functools import partial
 
 from isim.cli import inputs
 from isim.cli.carrying_out import Work, carry_out
 from isim.cli.display import Display
 from isim.cli.flags import Output, Overrides, Running
+from isim.experiment.cautions import cautions
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.reader import flag
+from isim.experiment.reading.reader import ANY_LEVEL, flag
 from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment
@@ -16,7 +18,7 @@ from isim.experiment.studies.compare import for_comparison, printed_figures, run
 from isim.experiment.studies.learn import run_learning
 from isim.experiment.studies.path import check_has_path, run_path
 from isim.experiment.studies.regions import RESOLUTION, run_regions
-from isim.experiment.studies.size import for_sizing, run_size
+from isim.experiment.studies.size.study import run_size
 from isim.experiment.studies.sweep import for_sweep, run_sweep
 from isim.experiment.studies.table import run_table
 from isim.methods.table import LEARNING_METHOD
@@ -35,7 +37,11 @@ def _read(
 ) -> list[Experiment]:
     if not configs:
         display.notify(f"No CONFIG was given, so {DEFAULT_CONFIG} is used.")
-    return inputs.read_experiments(configs or [DEFAULT_CONFIG], entries, display.notify)
+    experiments = inputs.read_experiments(configs or [DEFAULT_CONFIG], entries, display.notify)
+    for experiment in experiments:
+        for caution in cautions(experiment.to_document()):
+            display.notify(f"{experiment.name}: {caution}")
+    return experiments
 
 
 def run(configs: list[str], overrides: Overrides, output: Output, running: Running) -> None:
@@ -73,21 +79,16 @@ def compare(
 
 
 def size(
-    config: str, probability: str, overrides: Overrides, output: Output, running: Running
+    config: str, target: Decimal, overrides: Overrides, output: Output, running: Running
 ) -> None:
     display, entries = Display(output), inputs.entries(overrides)
-    target = inputs.probability(probability)
-    # The search picks its own levels, so the file needs none.
     if "levels" in entries:
         display.notify("'isim size' searches all levels, so --levels has no effect.")
-    entries["levels"] = flag("--levels", "1")
-    (experiment,) = _read([config], entries, display)
-    experiment = for_sizing(experiment, "methods" in entries)
-    carry_out(
-        [_study(experiment, partial(run_size, probability=target), float(target.log10()))],
-        display,
-        running,
+    (experiment,) = inputs.read_experiments(
+        [config], entries | {"levels": ANY_LEVEL}, display.notify
     )
+    work = _study(experiment, partial(run_size, probability=target), float(target.log10()))
+    carry_out([work], display, running)
 
 
 def learn(config: str, overrides: Overrides, output: Output, running: Running) -> None:

@@ -36,6 +36,11 @@ def _has_short_form(network: Network) -> bool:
     return has_one_source and network.is_plain and not network.is_exponential
 
 
+def finite_or_inf(value: float) -> float | str:
+    """Strict JSON has no infinity."""
+    return "inf" if math.isinf(value) else float(value)
+
+
 def _count(value: float) -> int | str:
     return "inf" if math.isinf(value) else int(value)
 

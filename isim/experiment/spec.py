@@ -61,6 +61,8 @@ class Experiment:
     seed: int
     # Names the saved result; it is no part of what is asked.
     name: str = field(default="experiment", compare=False)
+    # The keys that a flag, or a keyword of `load`, has set.
+    overridden: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     def problem(self, level: Level) -> Problem:
         return Problem(self.system.at_level(level), self.event, level)

@@ -7,6 +7,7 @@ from typing import Any
 
 from isim.experiment.spec import Document
 from isim.report.figures import power_of_ten
+from isim.report.view import View
 
 # A spreadsheet would run a text that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -29,13 +30,13 @@ def _rows(document: Document) -> list[Document]:
     if not document.get("cells"):
         listed = next(document[key] for key in ("iterations", "points", "nodes") if key in document)
         return [_with_tiny_values(row) for row in listed]
-    experiment = document["experiment"]
+    view = View(document)
     return [
         _with_tiny_values(cell)
         | {
             "notes": " ".join(cell["notes"]),
-            "label": experiment["methods"][cell["method"]]["label"],
-            "title": experiment["title"],
+            "label": view.label(cell["method"]),
+            "title": view.experiment["title"],
         }
         for cell in document["cells"]
     ]

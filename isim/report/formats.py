@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from isim.experiment.result import to_json
 from isim.experiment.spec import Document
-from isim.report import summaries, tables
+from isim.report import check, size, summaries, tables
 from isim.report.csv_rows import to_csv
 from isim.report.latex import to_latex
 from isim.report.markdown import to_markdown
@@ -15,11 +15,11 @@ _SHEETS: dict[str, Callable[[Document], list[Sheet]]] = {
     "sweep-b": tables.sweep_sheets,
     "compare": tables.compare_sheets,
     "compare --published": tables.published_sheets,
-    "size": tables.size_sheets,
+    "size": size.size_sheets,
     "learn": summaries.learn_sheets,
     "path": summaries.path_sheets,
     "regions": summaries.regions_sheets,
-    "check": summaries.check_sheets,
+    "check": check.check_sheets,
 }
 
 

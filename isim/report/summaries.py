@@ -1,9 +1,8 @@
-"""The sheets of the commands whose results are not cells: learn, path, regions and check."""
+"""The sheets of the commands whose results are not cells: learn, path and regions."""
 
 from isim.experiment.spec import Document
 from isim.report import figures
 from isim.report.sheet import Column, Sheet, ungrouped
-from isim.report.tables import ESTIMATE
 from isim.report.view import View
 
 REGION_SIGNS = {"BRE": "..", "ERE": "++", "IRE": "##"}
@@ -24,7 +23,7 @@ def learn_sheets(document: Document) -> list[Sheet]:
     groups = ungrouped(
         Column("L", [str(step["level"]) for step in steps]),
         Column("paths", [f"{step['replications']:,}" for step in steps]),
-        Column(ESTIMATE, figures.with_errors(estimates)),
+        Column(View(document).heading(is_sampled=True), figures.with_errors(estimates)),
     )
     title = f"{View(document).title}: SDA learning with b = {figures.b_text(document['b'])}"
     note = "Early iterations can be far off. 'isim run' estimates afresh from the last measure."
@@ -80,31 +79,4 @@ def _map(points: list[Document], numbered: list[Document], resolution: int) -> l
         *reversed(lines),
         "    +" + "--" * resolution,
         f"     {axis[:-2]}μ1",
-    ]
-
-
-def check_sheets(document: Document) -> list[Sheet]:
-    view, nodes = View(document), document["nodes"]
-    groups = ungrouped(
-        Column("arrives", [f"{node['flow']:.6g}" for node in nodes]),
-        Column("can serve", [f"{node['top_rate']:.6g}" for node in nodes]),
-        Column("load", [f"{node['load']:.4f}" for node in nodes]),
-    )
-    notes = [
-        view.definition,
-        f"The file is valid. The bottleneck is node {document['bottleneck']}.",
-        f"Methods that apply: {', '.join(document['methods'])}.",
-    ]
-    network = view.experiment["network"]
-    if set(network.get("capacity", ())) - {"inf"}:
-        notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
-    for node, servers, room in zip(
-        nodes, network.get("servers", ()), network.get("capacity", ()), strict=False
-    ):
-        if servers > float(room):
-            notes.append(
-                f"Node {node['node']} cannot use all its servers: capacity counts those in service."
-            )
-    return [
-        Sheet(view.title, [Column("node", [str(node["node"]) for node in nodes])], groups, notes)
     ]

@@ -1,4 +1,4 @@
-"""The sheets of the commands whose results are cells: run, sweep-b, compare and size."""
+"""The sheets of the commands whose results are cells: run, sweep-b and compare."""
 
 import math
 from dataclasses import replace
@@ -9,26 +9,28 @@ from isim.report import figures
 from isim.report.sheet import Column, Group, Sheet, ungrouped
 from isim.report.view import View, grouped
 
-ESTIMATE = "γ̃(L) ± RE%"
+# The search for a method shows once it adds this share, and this much time, to a cell.
+WELL_ABOVE, NOTICEABLE_SECONDS = 1.25, 0.1
+TOTAL_LEGEND = "The total adds the search for a method or a b, and the error analysis."
 
 
 def run_sheets(document: Document) -> list[Sheet]:
     view = View(document)
-    levels = [Column("L", [str(level) for level in view.by_level])]
+    levels = [view.level_column(view.by_level)]
     groups = [_method_group(view, method, cells) for method, cells in view.by_method.items()]
     costs = [
         Group(view.starred(method, cells), _cost_columns(cells))
         for method, cells in view.by_method.items()
     ]
+    legend = [TOTAL_LEGEND] if _totals(view.cells) else []
     return [
-        Sheet(view.title, levels, groups, view.event_note + view.footnotes(view.cells)),
-        Sheet("Cost: CPU seconds, and RTV = seconds × RE²", levels, costs),
+        Sheet(view.title, levels, groups, view.opening_notes + view.footnotes(view.cells)),
+        Sheet("Cost: CPU seconds, and RTV = seconds × RE²", levels, costs, legend),
     ]
 
 
 def _method_group(view: View, method: str, cells: list[Cell]) -> Group:
-    is_sampled = any(cell.replications for cell in cells)
-    columns = [Column(ESTIMATE if is_sampled else "γ(L)", figures.estimates(cells))]
+    columns = [view.value_column(cells)]
     # As in the papers, the methods with a b show it, and show their gain over the baseline.
     if any(cell.b is not None for cell in cells):
         columns.insert(0, Column("b", [figures.b_text(cell.b) for cell in cells]))
@@ -39,11 +41,24 @@ def _method_group(view: View, method: str, cells: list[Cell]) -> Group:
 
 def _cost_columns(cells: list[Cell]) -> list[Column]:
     columns = [
-        Column("seconds", [figures.seconds(cell.seconds) or figures.MISSING for cell in cells])
+        Column("seconds", [figures.seconds(cell.seconds) or figures.MISSING for cell in cells]),
+        *_totals(cells),
     ]
     if any(cell.rtv for cell in cells):
         columns.append(Column("RTV", [figures.scientific(cell.rtv) for cell in cells]))
     return columns
+
+
+def _totals(cells: list[Cell]) -> list[Column]:
+    """A column of `total_seconds`, if `seconds` alone would hide much of some cell's cost."""
+    if not any(map(_hides_cost, cells)):
+        return []
+    return [Column("total", [figures.seconds(cell.total_seconds) for cell in cells])]
+
+
+def _hides_cost(cell: Cell) -> bool:
+    total, timed = cell.total_seconds or 0.0, cell.seconds or 0.0
+    return total > max(WELL_ABOVE * timed, timed + NOTICEABLE_SECONDS)
 
 
 def _true_errors(cells: list[Cell]) -> list[Column]:
@@ -58,7 +73,7 @@ def sweep_sheets(document: Document) -> list[Sheet]:
         for method, row in grouped(cells, lambda cell: cell.method).items():
             marks = ["best" * bool(c.best) + "*" * (c.status == "unreliable") for c in row]
             columns = [
-                Column(ESTIMATE, figures.estimates(row)),
+                view.value_column(row),
                 *_true_errors(row),
                 Column("RTV", [figures.scientific(cell.rtv) for cell in row]),
                 Column("", marks, is_left_aligned=True),
@@ -82,7 +97,7 @@ def compare_sheets(document: Document) -> list[Sheet]:
     cells, extras = [cell for cell, _ in pairs], [extra for _, extra in pairs]
     groups = ungrouped(
         Column("rank", [str(extra["rank"] or "") for extra in extras]),
-        Column(ESTIMATE, figures.estimates(cells)),
+        view.value_column(cells),
         Column("seconds", [figures.seconds(cell.seconds) for cell in cells]),
         Column("RTV", [figures.scientific(cell.rtv) for cell in cells]),
         Column("VRR", [figures.plain(cell.vrr) for cell in cells]),
@@ -93,8 +108,8 @@ def compare_sheets(document: Document) -> list[Sheet]:
     if any(distances := [figures.signed(extra["errors_from_exact"]) for extra in extras]):
         groups += ungrouped(Column("z", distances))
         legend += "z is the distance from the exact value, in standard errors."
-    notes = [*view.event_note, legend.strip(), *view.footnotes(view.cells)]
-    return [Sheet(view.title, _row_keys(view, cells), groups, notes)]
+    notes = [*view.opening_notes, legend.strip(), *view.footnotes(view.cells)]
+    return [Sheet(view.title, view.row_keys(cells), groups, notes)]
 
 
 def _place(cell: Cell, extra: Document) -> float:
@@ -102,20 +117,11 @@ def _place(cell: Cell, extra: Document) -> float:
     return 0 if is_exact else extra["rank"] or math.inf
 
 
-def _row_keys(view: View, cells: list[Cell]) -> list[Column]:
-    return [
-        Column("L", [str(cell.level) for cell in cells]),
-        Column(
-            "method", [view.starred(cell.method, [cell]) for cell in cells], is_left_aligned=True
-        ),
-    ]
-
-
 def published_sheets(document: Document) -> list[Sheet]:
     view, extras = View(document), document["cells"]
     groups = [
-        Group("isim", [Column(ESTIMATE, figures.estimates(view.cells))]),
-        Group("printed", [Column(ESTIMATE, figures.printed(extras))]),
+        Group("isim", [view.value_column(view.cells)]),
+        Group("printed", [Column(view.heading(is_sampled=True), figures.printed(extras))]),
         Group(
             "", [Column("z", [figures.signed(extra["errors_from_published"]) for extra in extras])]
         ),
@@ -129,19 +135,5 @@ def published_sheets(document: Document) -> list[Sheet]:
         "z is ours less the printed value, in their combined standard errors.",
         *view.footnotes(remarks),
     ]
-    beside = Sheet("Beside the paper", _row_keys(view, view.cells), groups, notes)
+    beside = Sheet("Beside the paper", view.row_keys(view.cells), groups, notes)
     return [*compare_sheets(document), beside]
-
-
-def size_sheets(document: Document) -> list[Sheet]:
-    view = View(document)
-    target = figures.power_of_ten(document["log10_target"]).replace(".0000", "")
-    groups = ungrouped(
-        Column(
-            ESTIMATE if any(c.replications for c in view.cells) else "γ(L)",
-            figures.estimates(view.cells),
-        )
-    )
-    answer = f"The smallest level with γ(L) ≤ {target} is {document['level']}."
-    notes = [answer, *document["notes"], view.definition, *view.footnotes(view.cells)]
-    return [Sheet(view.title, _row_keys(view, view.cells), groups, notes)]

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TypeVar
 
+from isim.experiment.cautions import cautions
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
-from isim.model.questions.base import Question
+from isim.model.questions.base import Level, Question, Words, level_text
 from isim.model.questions.overflow import CycleOverflow
 from isim.model.questions.table import question_of
-from isim.report.figures import MISSING, b_text
+from isim.report.figures import MISSING, b_text, estimates
+from isim.report.sheet import Column
 
 K = TypeVar("K")
 
@@ -28,7 +30,7 @@ class View:
         return grouped(self.cells, lambda cell: cell.method)
 
     @cached_property
-    def by_level(self) -> dict[int, list[Cell]]:
+    def by_level(self) -> dict[Level, list[Cell]]:
         return grouped(self.cells, lambda cell: cell.level)
 
     def label(self, method: str) -> str:
@@ -39,25 +41,23 @@ class View:
 
     @property
     def title(self) -> str:
-        """With the rates of a short tandem after it, as the papers' captions have."""
+        """With the rates of a short Jackson tandem after it, as the papers' captions have."""
         network = self.experiment["network"]
-        arrival, service = network["arrival"], network["service"]
-        title = str(
-            self.experiment["title"]
-            or f"A network of {len(service)} node{'s' * (len(service) > 1)}"
-        )
-        is_tandem = (
-            network["routing"] == "tandem" and isinstance(arrival, list) and not any(arrival[1:])
-        )
-        is_plain = set(network.get("servers", ())) == {1}
-        if is_tandem and is_plain and len(service) < MOST_RATES_IN_A_TITLE:
-            return f"{title} ({', '.join(f'{rate:g}' for rate in (arrival[0], *service))})"
-        return title
+        nodes = len(network["service"])
+        title = str(self.experiment["title"] or f"A network of {nodes} node{'s' * (nodes > 1)}")
+        if network["routing"] != "tandem" or set(network.get("servers", ())) != {1}:
+            return title
+        first, *later = network["arrival"]
+        rates = [first, *network["service"]]
+        if any(later) or nodes >= MOST_RATES_IN_A_TITLE or dict in map(type, rates):
+            return title
+        return f"{title} ({', '.join(f'{rate:g}' for rate in rates)})"
 
     @property
-    def event_note(self) -> list[str]:
-        """The definition, unless γ(L) is the papers' overflow of the population."""
-        return [] if self.question == CycleOverflow() else [self.definition]
+    def opening_notes(self) -> list[str]:
+        """The definition, unless γ(L) is the papers' overflow of the population; any cautions."""
+        definition = [] if self.question == CycleOverflow() else [self.definition]
+        return definition + cautions(self.experiment)
 
     @cached_property
     def question(self) -> Question:
@@ -67,17 +67,36 @@ class View:
     def definition(self) -> str:
         return self.question.definition
 
+    @property
+    def words(self) -> Words:
+        return self.question.words
+
+    def heading(self, is_sampled: bool) -> str:
+        return f"{self.words.estimate} ± RE%" if is_sampled else self.words.value
+
+    def value_column(self, cells: list[Cell]) -> Column:
+        return Column(self.heading(any(cell.replications for cell in cells)), estimates(cells))
+
+    def level_column(self, levels: Iterable[Level]) -> Column:
+        return Column(self.words.symbol, [level_text(level) for level in levels])
+
+    def row_keys(self, cells: list[Cell]) -> list[Column]:
+        """For a table with a row to each cell."""
+        methods = [self.starred(cell.method, [cell]) for cell in cells]
+        levels = self.level_column(cell.level for cell in cells)
+        return [levels, Column("method", methods, is_left_aligned=True)]
+
     def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
         """Each note once, with the levels, or the values of b, that it is about."""
         places: dict[tuple[str, str, str], list[str]] = {}
         for cell in cells:
             for position, note in enumerate(cell.notes):
                 mark = MARKS[cell.status] if position == 0 else ""
-                place = b_text(cell.b) if by_b else str(cell.level)
+                place = b_text(cell.b) if by_b else level_text(cell.level)
                 places.setdefault((mark, cell.method, note), []).append(place)
-        order = list(self.experiment["methods"])
+        order = [*self.experiment["methods"], *self.by_method]
         marked_first = sorted(places, key=lambda key: (not key[0], order.index(key[1])))
-        name = "b" if by_b else "L"
+        name = "b" if by_b else self.words.symbol
         return [
             f"{mark}{self.label(method)}, {name} = {_listed(places[mark, method, note])}: {note}"
             for mark, method, note in marked_first

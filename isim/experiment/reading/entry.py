@@ -85,6 +85,12 @@ class Entry:
             )
         return abs(float(value))
 
+    def probability(self) -> Decimal:
+        wanted = "a probability above 0 and below 1"
+        if not 0 < (value := self.decimal(wanted)) < 1:
+            raise self.unexpected(wanted)
+        return value
+
     def whole(self, least: int, most: float) -> int:
         wanted = f"a whole number of {least} or more"
         value = self.decimal(wanted)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.foreign import other_language
 from isim.experiment.reading.keys import ALIASES, EVENT_KEYS, NETWORK_KEYS, TOP_KEYS
 from isim.experiment.reading.levels import MAX_CELLS, read_levels, read_ranges, too_many_cells
 from isim.experiment.reading.methods import (
@@ -28,6 +29,7 @@ from isim.experiment.reading.tree import Node, from_data, parse
 from isim.experiment.spec import FORMAT, Experiment, MethodSpec
 from isim.methods.base import Estimator
 from isim.methods.table import DEFAULT_BASELINE, DEFAULT_METHODS, METHODS
+from isim.model.errors import InputError
 from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.questions.base import Level, Question
@@ -45,9 +47,16 @@ def flag(name: str, text: str) -> Entry:
     return Entry(Node(name, text))
 
 
+# As an override of `levels`: the command picks its own, so the file needs none.
+ANY_LEVEL = flag("--levels", "any")
+
+
 def read_source(source: Source, overrides: Overrides | None = None) -> Experiment:
-    experiment = _Reader(parse(source.text, source.place), overrides or {}).read()
-    return replace(experiment, name=source.name)
+    try:
+        experiment = _Reader(parse(source.text, source.place), overrides or {}).read()
+    except InputError as error:
+        raise other_language(source, error) or error from None
+    return replace(experiment, name=source.name, overridden=frozenset(overrides or ()))
 
 
 def read_data(data: Any, place: str) -> Experiment:
@@ -121,6 +130,10 @@ class _Reader:
         self, event: dict[str, Entry], system: Network | None, question: Question | None
     ) -> tuple[Level, ...]:
         kind = self.collector.attempt(read_kind, event["kind"]) if "kind" in event else None
+        if self.fields.get("levels") is ANY_LEVEL:
+            if not (system and question):
+                return ()
+            return (question.own_level(system) or question.least_level(system),)
         if "levels" in self.fields:
             # After a slip in the kind, times are the safer guess: whole numbers are times too.
             are_times = KINDS[kind].level_is_time if kind else "kind" in event

@@ -1,22 +1,34 @@
 """What can be said of an experiment without running it."""
 
+from isim.experiment.network_document import finite_or_inf
 from isim.experiment.spec import FORMAT, Document, Experiment
 from isim.methods.table import serving
+from isim.model.network import Network
 
 
 def describe(experiment: Experiment) -> Document:
-    system = experiment.system
-    nodes = zip(
-        system.flows.tolist(), system.top_rates.tolist(), system.loads.tolist(), strict=True
-    )
+    """A capacity written `L` is taken at the highest level."""
+    problem = experiment.problem(max(experiment.levels))
+    network = problem.network
     return {
         "format": FORMAT,
         "command": "check",
         "experiment": experiment.to_document(),
-        "nodes": [
-            {"node": number, "flow": flow, "top_rate": rate, "load": load}
-            for number, (flow, rate, load) in enumerate(nodes, start=1)
-        ],
-        "bottleneck": system.bottleneck + 1,
-        "methods": serving(experiment.problem(max(experiment.levels))),
+        "nodes": [_node(network, node) for node in range(network.nodes)],
+        "bottleneck": network.bottleneck + 1,
+        "methods": serving(problem),
+    }
+
+
+def _node(network: Network, node: int) -> Document:
+    service, source = network.service[node], network.arrival[node]
+    return {
+        "node": node + 1,
+        "flow": float(network.flows[node]),
+        "top_rate": finite_or_inf(network.top_rates[node]),
+        "load": float(network.loads[node]),
+        "service_mean": float(service.mean),
+        "service_cv": finite_or_inf(service.cv),
+        "arrival_mean": source and float(source.mean),
+        "arrival_cv": source and finite_or_inf(source.cv),
     }

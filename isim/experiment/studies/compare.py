@@ -70,7 +70,7 @@ def run_comparison(experiment: Experiment, session: Session, published: bool) ->
 
 def compared(result: Result, published: bool) -> Result:
     printed = printed_figures(result.experiment) if published else None
-    by_level: dict[int, list[Cell]] = {}
+    by_level: dict[float, list[Cell]] = {}
     for cell in result.cells:
         by_level.setdefault(cell.level, []).append(cell)
     extras = tuple(

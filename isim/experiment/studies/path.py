@@ -22,6 +22,8 @@ PICTURED_DELTA = 0.15
 
 def check_has_path(experiment: Experiment) -> Experiment:
     problem = experiment.problem(experiment.levels[0])
+    if reason := needs.overflow(problem):
+        raise InputError.at(experiment.name, f"'isim path' {reason}. Use 'isim run'.")
     conditions = (needs.exponential_times, needs.two_node_tandem, needs.plain_nodes)
     reason = needs.first_unmet(conditions, problem)
     if not reason and experiment.event.node is not None:

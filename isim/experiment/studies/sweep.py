@@ -12,6 +12,7 @@ from isim.experiment.running.session import Session
 from isim.experiment.running.tasks import Stop
 from isim.experiment.running.verdict import stopped_cell
 from isim.experiment.spec import Experiment, plain_b
+from isim.methods import needs
 from isim.methods.base import Method
 from isim.methods.table import METHODS, serving
 from isim.model.errors import InputError
@@ -24,6 +25,8 @@ def _is_quick_to_sweep(method: Method) -> bool:
 def for_sweep(experiment: Experiment, methods_were_named: bool) -> Experiment:
     """Keep the methods to sweep: those named, or the file's heuristics, or any that serve."""
     problem = experiment.problem(max(experiment.levels))
+    if reason := needs.overflow(problem):
+        raise InputError.at(experiment.name, f"'isim sweep-b' {reason}. Use 'isim run'.")
     ranged = [name for name in serving(problem) if "b" in METHODS[name].options]
     specs = [s for s in experiment.methods if methods_were_named or _is_quick_to_sweep(s.method)]
     if not specs:

@@ -30,6 +30,9 @@ class Words:
     answer: str
     # What a replication that scores has done.
     scored: str
+    # The level on an axis, and a sampled answer in a heading.
+    axis: str
+    estimate: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Question(ABC):
     kind: ClassVar[str]
     words: ClassVar[Words]
     level_is_time: ClassVar[bool] = False
+    allows_zero: ClassVar[bool] = False
 
     @abstractmethod
     def scores(self, events: Events, level: Level) -> Floats | Flags:
@@ -54,6 +58,22 @@ class Question(ABC):
     def own_level(self, network: Network) -> Level | None:
         """The one level that the network itself gives, if it does."""
         return None
+
+    def least_level(self, network: Network) -> int:
+        """The least whole level at which it can be asked."""
+        return 1
+
+    def mild_level(self, network: Network) -> float:
+        """A level whose answer is not yet tiny, for a search to start from."""
+        return 8
+
+    def to_size(self, network: Network) -> Network:
+        """The network whose smallest level is sought. Raises InputError if there can be none."""
+        return network
+
+    def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
+        """What to tell whoever sizes this network, before `to_size` has changed it."""
+        return []
 
     def in_customers(self, network: Network, level: Level) -> int:
         """About how many customers the level stands for, to size the work by."""
@@ -99,6 +119,10 @@ class Question(ABC):
     @abstractmethod
     def to_document(self) -> dict[str, Any]:
         """The `event` section of a file."""
+
+
+def level_text(level: Level) -> str:
+    return str(level) if isinstance(level, int) else f"{level:.7g}"
 
 
 def first_arrivals(network: Network) -> tuple[Ints, Floats]:

@@ -16,12 +16,17 @@ from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
 
 
+def _words(kind: str, answer: str) -> Words:
+    tail = f"P({kind} > t)"
+    return Words("t", "time", tail, answer, f"saw so long a {kind}", "time t", tail)
+
+
 @dataclass(frozen=True)
 class Delay(CustomerShare):
     """The time in the network, or of one visit to a node. One who is lost leaves at once."""
 
     kind = "delay"
-    words = Words("t", "time", "P(delay > t)", "the share delayed past t", "saw so long a delay")
+    words = _words(kind, "the share delayed past t")
     level_is_time = True
     ends_when_served: ClassVar[bool] = False
 
@@ -35,6 +40,14 @@ class Delay(CustomerShare):
             return np.asarray((events.target == OUTSIDE) | events.lost)
         return np.ones(len(events.lost), dtype=bool)
 
+    def mild_level(self, network: Network) -> float:
+        """Three times the mean stay of M/M/1 queues with these loads, or of full ones."""
+        places = np.minimum(1 / np.maximum(1 - network.loads, 1e-9), network.capacity)
+        stays = np.maximum(places / network.top_rates, 1 / network.service_rates)
+        if self.node is not None:
+            return 3 * float(stays[self.node])
+        return 3 * float(stays @ network.flows / network.arrival_rates.sum())
+
     def in_customers(self, network: Network, level: Level) -> int:
         return math.ceil(float(level * network.arrival_rates.sum()))
 
@@ -46,7 +59,7 @@ class Delay(CustomerShare):
                 f"L stands for the level, but a level of {self.kind} is a time. "
                 "Write a number for the capacity.",
             )
-        if level == 0 and not self.ends_when_served:
+        if level == 0 and not self.allows_zero:
             yield Mistake("levels", "every delay is above 0. Give a time above 0.")
 
     @property
@@ -67,11 +80,18 @@ class Wait(Delay):
     """The time until service begins, on one visit to a node."""
 
     kind = "wait"
-    words = Words("t", "time", "P(wait > t)", "the share waiting past t", "saw so long a wait")
+    words = _words(kind, "the share waiting past t")
     ends_when_served = True
+    allows_zero = True
 
     def exposure(self, events: Events) -> Flags:
         return np.asarray(events.target == (self.node or 0))
+
+    def mild_level(self, network: Network) -> float:
+        """Three times the mean of a wait above 0 in M/M/c, or of one in a full node."""
+        node = self.node or 0
+        places = min(1 / max(1 - network.loads[node], 1e-9), network.capacity[node])
+        return 3 * float(places / network.top_rates[node])
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
         if network.servers[self.node or 0] < network.capacity[self.node or 0]:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isim.model.arrays import Flags
-from isim.model.errors import Mistake
+from isim.model.errors import InputError, Mistake
 from isim.model.events import Events
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
@@ -17,7 +17,9 @@ from isim.model.questions.customers import CustomerShare
 @dataclass(frozen=True)
 class Loss(CustomerShare):
     kind = "loss"
-    words = Words("capacity", "capacity", "loss", "the share lost", "lost a customer")
+    words = Words(
+        "capacity", "capacity", "loss", "the share lost", "lost a customer", "capacity", "loss"
+    )
 
     def losing_nodes(self, network: Network) -> list[int]:
         """The nodes whose losses count, and can happen."""
@@ -33,6 +35,44 @@ class Loss(CustomerShare):
         rooms = network.capacity if self.node is None else [network.capacity[self.node]]
         # With no capacity any level will do, since `mistakes` refuses the question.
         return int(max(filter(math.isfinite, rooms), default=1))
+
+    def mild_level(self, network: Network) -> float:
+        """A little more than the servers that are busy."""
+        busy = np.minimum(network.flows / network.service_rates, network.servers)
+        return 7 + float(busy[list(network.sized)].max())
+
+    def to_size(self, network: Network) -> Network:
+        """With fixed capacities, those that `own_level` refers to become L."""
+        if not network.sized:
+            own, counted = self.own_level(network), np.flatnonzero(self.counted(network.nodes))
+            sized = tuple(int(node) for node in counted if network.capacity[node] == own)
+            return replace(network, sized=sized)
+        if self.node is not None and self.node not in network.sized:
+            raise InputError.at(
+                "network.capacity",
+                f"the loss is that of node {self.node + 1}, but L is the capacity of another, "
+                f"where more room does not lessen it. Write L for node {self.node + 1}.",
+            )
+        return network
+
+    def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
+        if network.sized:
+            return []
+        nodes = [str(node + 1) for node in self.to_size(network).sized]
+        return [
+            f"That is the capacity of node{'s' * (len(nodes) > 1)} {', '.join(nodes)}, in place of "
+            f"the file's {self.own_level(network)}. Write L in network.capacity to choose which."
+        ]
+
+    def lost_to_overload(self, network: Network) -> float:
+        """What is lost however large L is; 0 where fixed capacities leave the flows unknown."""
+        if np.isfinite(network.capacity).sum() > len(network.sized):
+            return 0.0
+        endless = np.isinf(network.servers)
+        surplus = np.where(endless, 0, np.maximum(network.flows - network.top_rates, 0))
+        if self.node is None:
+            return float(surplus.sum() / network.arrival_rates.sum())
+        return float(surplus[self.node] / network.flows[self.node])
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
         if self.losing_nodes(network):

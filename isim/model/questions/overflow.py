@@ -17,7 +17,7 @@ from isim.model.questions.base import Foregone, Level, Question, Words
 @dataclass(frozen=True)
 class Overflow(Question):
     kind = "overflow"
-    words = Words("L", "level", "γ(L)", "the probability", "overflowed")
+    words = Words("L", "level", "γ(L)", "the probability", "overflowed", "level L", "γ̃(L)")
 
     @property
     def subject(self) -> str:
@@ -33,6 +33,19 @@ class Overflow(Question):
                 f"No level above {highest:.0f} can be reached, so the probability is exactly 0."
             )
         return None
+
+    def least_level(self, network: Network) -> int:
+        backlog = self.backlog(network.nodes, 1) or (0,) * network.nodes
+        return max([1, *(backlog[node] for node in network.sized)])
+
+    def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
+        advice = (
+            "To size a buffer by the share of customers that it loses, "
+            "write event.kind: loss and network.capacity: L."
+        )
+        if is_out_of_reach:
+            return ["That is merely more than there is room for.", advice]
+        return [advice]
 
     def _highest_level(self, network: Network, level: int) -> float:
         capacity, backlog = np.array(network.capacity), self.starts(network, level)[0][:, 0]

@@ -6,20 +6,24 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.markers import CARETDOWNBASE
 
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
+from isim.model.questions.base import Level
 from isim.report.figures import b_text
 from isim.report.plots.axes import legend, log_y, panels, whole_x
 from isim.report.view import View, grouped
 
 MARKERS = "osD^v<>PX"
 MOST_LISTED_LEVELS = 10
+# Below this a logarithmic axis would underflow, so the logarithms themselves are drawn.
+LEAST_ON_A_LOG_AXIS = -200
 
 
 def _curve(
     axes: Axes,
-    xs: list[int],
+    xs: list[Level],
     cells: list[Cell],
     value: Callable[[Cell], float | None],
     number: int,
@@ -52,7 +56,10 @@ def _by_level(axes: Axes, view: View, value: Callable[[Cell], float | None]) -> 
     for number, (method, cells) in enumerate(view.by_method.items()):
         cells = sorted(cells, key=lambda cell: cell.level)
         _curve(axes, [c.level for c in cells], cells, value, number, view.starred(method, cells))
-    whole_x(axes, "level L")
+    if view.question.level_is_time:
+        axes.set_xlabel(view.words.axis)
+    else:
+        whole_x(axes, view.words.axis)
     legend(axes)
 
 
@@ -64,19 +71,49 @@ def _explain_marks(row: SubFigure, view: View, more: str = "") -> None:
 
 def draw_run(row: SubFigure, document: Document) -> None:
     view = View(document)
-    probability, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
-    _by_level(probability, view, lambda cell: cell.log10_probability)
-    probability.set_ylabel("log10 of the probability")
-    probability.grid(alpha=0.25)
-    if "log10_target" in document:
-        probability.axhline(
-            document["log10_target"], color="0.3", linestyle="--", label="target", gid="listed"
-        )
-        legend(probability)
+    answers, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
+    _answers(answers, view, document.get("log10_target"))
     for axes in error:
         _by_level(axes, view, lambda cell: cell.re_percent)
         log_y(axes, "relative error (%)")
-    _explain_marks(row, view)
+    sampled = [cell for cell in view.cells if cell.log10_interval]
+    bars = "Bars are 95% intervals. " * any(cell.re_percent for cell in sampled)
+    bounds = "An arrow is an upper bound. " * any(not cell.re_percent for cell in sampled)
+    _explain_marks(row, view, bars + bounds)
+
+
+def _answers(axes: Axes, view: View, log10_target: float | None) -> None:
+    """The answer against the level on a logarithmic scale, with the intervals."""
+    is_tiny = any((cell.log10_probability or 0) < LEAST_ON_A_LOG_AXIS for cell in view.cells)
+
+    def height(log10: float | None) -> float:
+        if log10 is None:
+            return math.nan
+        return log10 if is_tiny else 10**log10
+
+    if log10_target is not None:
+        axes.axhline(height(log10_target), color="0.3", ls="--", label="target", gid="listed")
+    _by_level(axes, view, lambda cell: height(cell.log10_probability))
+    for number, cells in enumerate(view.by_method.values()):
+        for cell in cells:
+            _interval(axes, cell, height, f"C{number % 10}")
+    if is_tiny:
+        axes.set_ylabel(f"log10 of {view.words.answer}")
+        axes.grid(alpha=0.25)
+    else:
+        log_y(axes, view.words.answer)
+
+
+def _interval(axes: Axes, cell: Cell, height: Callable[[float | None], float], colour: str) -> None:
+    if not cell.log10_interval:
+        return
+    low, high = cell.log10_interval
+    if cell.log10_probability is None:
+        axes.plot(cell.level, height(high), color=colour, marker=CARETDOWNBASE, markersize=9)
+        return
+    # An interval that reaches 0 has no lower end on this scale.
+    ends = [height(cell.log10_probability if low is None else low), height(high)]
+    axes.plot([cell.level] * 2, ends, color=colour, marker="_", markersize=14, linewidth=1.2)
 
 
 def draw_comparison(row: SubFigure, document: Document) -> None:

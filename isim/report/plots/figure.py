@@ -26,6 +26,9 @@ _DRAWERS: dict[str, Callable[[SubFigure, Document], None]] = {
 # Titles and labels are the user's text, so a $ in them must not start a formula.
 _STYLE: Any = {
     "text.parse_math": False,
+    # A matplotlibrc may turn these on, and the ticks would then be formulas in the raw.
+    "axes.formatter.use_mathtext": False,
+    "text.usetex": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "svg.hashsalt": "isim",

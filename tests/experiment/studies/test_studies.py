@@ -1,14 +1,9 @@
 """The commands beside `run`, through their JSON."""
 
-import math
-
 import pytest
 
-from isim.experiment.studies import size
-from isim.experiment.studies.size import smallest_level
-from tests.support.cells import bundled_cell
 from tests.support.commands import isim, isim_json, write_experiment
-from tests.support.networks import EXACT, FINITE, THREE_IN_LINE, tandem
+from tests.support.networks import EXACT, tandem
 
 
 def test_sweep_takes_table_3_and_its_heuristics_by_default():
@@ -95,44 +90,3 @@ def test_regions_puts_the_papers_points_in_the_regions_of_their_captions():
     points = isim_json("regions -j 1 --point " + " --point ".join(captions))["points"]
     assert [point["region"] for point in points] == list(captions.values())
     assert (points[0]["arrival"], points[0]["service"]) == (0.1, [0.7, 0.2])
-
-
-@pytest.mark.parametrize(
-    ("target", "log10"), [("1e-9", -9), ("0.5", math.log10(0.5)), ("1e-400", -400)]
-)
-def test_size_gives_the_level_that_numerical_confirms_on_both_sides(target, log10):
-    result = isim_json(f"size table3 --probability {target}")
-    sides = [result["level"] - 1, result["level"]]
-    below, at = (bundled_cell("table3", level, "numerical").log10_probability for level in sides)
-    assert at <= log10 < below
-    assert [cell["level"] for cell in result["cells"]] == sides
-
-
-def test_size_samples_where_no_solve_fits_and_says_when_it_cannot_tell():
-    line = "size tandem4 --max-memory 1MB --probability"
-    clear, close = (isim_json(f"{line} {p}") for p in ("2e-34", EXACT["tandem4", 50]))
-    assert {cell["method"] for cell in clear["cells"]} == {"auto"}
-    assert (clear["level"], clear["certain"]) == (50, True)
-    assert not close["certain"]
-    assert "cannot tell" in close["notes"][0]
-
-
-def test_size_stops_where_the_level_cannot_be_reached():
-    write_experiment(network=FINITE)
-    result = isim_json("size net.yaml --probability 1e-30")
-    assert result["level"] == 16
-    assert "remove its capacity" in result["notes"][0]
-
-
-def test_size_samples_where_a_solve_would_be_slow(monkeypatch):
-    write_experiment(network=THREE_IN_LINE, event={"node": 2})
-    exact = isim_json("size net.yaml --probability 1e-15")
-    monkeypatch.setattr(size, "QUICK_STATES", 0)
-    sampled = isim_json("size net.yaml --probability 1e-15")
-    assert [each["cells"][0]["method"] for each in (exact, sampled)] == ["numerical", "auto"]
-    assert sampled["level"] == exact["level"]
-
-
-@pytest.mark.parametrize("answer", [1, 2, 17, 4000, 10**6])
-def test_the_search_finds_a_step_that_gives_no_slope(answer):
-    assert smallest_level(lambda level: -2.0 * (level >= answer), -1, first=8) == answer

@@ -1,4 +1,5 @@
 # An isim experiment. Only network.arrival, network.service and levels are required.
+# For a share of customers instead, try: isim init --kind loss (or delay, or wait).
 title: My network
 
 network:

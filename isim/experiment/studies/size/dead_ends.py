@@ -1,0 +1,96 @@
+"""Ends a search that no level can satisfy, soon and with the reason."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isim.experiment.studies.size.curve import Reading
+from isim.experiment.studies.size.effort import DECISIVE, ROUGH_RE
+from isim.experiment.studies.size.probes import Probes, value_text
+from isim.experiment.studies.size.search import Search
+from isim.model.errors import InputError, RunError
+from isim.model.questions.loss import Loss
+
+# From so many customers on, a tail that heads far past the last level is not followed further.
+LONG_SAMPLED, LONG_EXACT = 500, 20_000
+HOPELESS = 100
+
+
+@dataclass
+class DeadEnds:
+    probes: Probes
+    has_tried_unlimited_room: bool = False
+
+    def check_overload(self) -> None:
+        network, question = self.probes.experiment.system, self.probes.experiment.event
+        floor = question.lost_to_overload(network) if isinstance(question, Loss) else 0.0
+        if floor and math.log10(floor) >= self.probes.log10_target:
+            raise RunError(
+                f"No capacity is enough: node {network.bottleneck + 1} has a load of "
+                f"{network.loads.max():.4g}, so the loss levels off at {floor:.3g}. "
+                "Make it serve faster, or let fewer arrive."
+            )
+
+    def watch(self, search: Search) -> None:
+        *earlier, last = sorted(search.readings.values(), key=lambda each: each.level)
+        if last.is_enough:
+            return
+        if last.level >= search.scale.most:
+            raise RunError(self._out_of_reach())
+        if earlier and _flattens(earlier[-1], last, search.excess_of_one):
+            self._check_other_nodes()
+        if len(earlier) > 1 and self._is_hopeless(search, earlier[-1], last):
+            raise RunError(self._out_of_reach())
+
+    def _is_hopeless(self, search: Search, previous: Reading, last: Reading) -> bool:
+        problem = self.probes.experiment.problem(last.level)
+        network = problem.network
+        # Many servers keep the tail flat until the level passes those that are busy.
+        busy = float(np.sum(network.flows / network.service_rates))
+        if problem.size < max(LONG_SAMPLED if last.error else LONG_EXACT, 4 * busy):
+            return False
+        if last.level > 1.4 * previous.level and not last.falls_with(previous):
+            return last.excess > 10 * last.error
+        needed = min(search.curve.level_at(0), 1e200)
+        return bool(problem.size * needed / last.level > HOPELESS * 1e6)
+
+    def _out_of_reach(self) -> str:
+        words = self.probes.experiment.event.words
+        return (
+            f"No {words.level} within reach has so small a probability: it falls too slowly, or "
+            f"levels off. Known so far: {self.probes.so_far}. A heavy tail, long bursts or a load "
+            "near 1 can do this. 'isim run' with --levels can look further."
+        )
+
+    def _check_other_nodes(self) -> None:
+        """Whether the nodes with fixed capacities lose too many, whatever room the others have."""
+        experiment, question = self.probes.experiment, self.probes.experiment.event
+        if self.has_tried_unlimited_room or not isinstance(question, Loss):
+            return
+        self.has_tried_unlimited_room = True
+        # An overloaded node cannot have unlimited room, and the cell may have no answer.
+        floor = None
+        with suppress(InputError, RunError):
+            network = replace(experiment.system.at_level(math.inf), sized=())
+            if not (others := question.losing_nodes(network)):
+                return
+            probes = Probes(
+                replace(experiment, system=network), self.probes.session, self.probes.log10_target
+            )
+            floor = probes.read(question.own_level(network), ROUGH_RE)
+        if floor and floor.excess > DECISIVE * floor.error:
+            nodes = " and ".join(f"node {node + 1}" for node in others)
+            raise RunError(
+                f"No capacity is enough: the loss levels off at about "
+                f"{value_text(probes.cells[floor.level])}, which is lost at {nodes}. "
+                "Raise the capacity there, or write L for it too."
+            )
+
+
+def _flattens(previous: Reading, last: Reading, excess_of_one: float) -> bool:
+    """Whether the last stride gained little, and at under a third of the pace before it."""
+    gain, stride = previous.excess - last.excess, last.level - previous.level
+    earlier_gain = excess_of_one - previous.excess
+    return bool(gain < math.log(2) and 3 * gain * previous.level < earlier_gain * stride)
