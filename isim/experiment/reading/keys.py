@@ -21,6 +21,25 @@ TOP_KEYS = ("format", "title", "network", "event", *_SETTINGS, "sweep")
 NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
 EVENT_KEYS = ("kind", "node", "until", "start", "start_share", "steady_state")
 ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
+_CAPACITY = (
+    "Write network.capacity, which counts those in service as well as those waiting: "
+    "add the servers to the waiting places."
+)
+_NOT_MODELLED = "isim has one class of customers, who come singly and are served in turn."
+# Ciw's and simmer's names.
+_FOREIGN_KEYS = {
+    "arrival_distributions": "Write network.arrival.",
+    "service_distributions": "Write network.service.",
+    "number_of_servers": "Write network.servers. "
+    "A network.capacity counts those in service as well as those waiting.",
+    "queue_capacities": _CAPACITY,
+    "queue_capacity": _CAPACITY,
+    "queue_size": _CAPACITY,
+    "batching_distributions": _NOT_MODELLED,
+    "class_change_matrices": _NOT_MODELLED,
+    "priority_classes": _NOT_MODELLED,
+    "service_disciplines": _NOT_MODELLED,
+}
 
 
 def normal_key(text: str) -> str:
@@ -28,6 +47,8 @@ def normal_key(text: str) -> str:
 
 
 def hint_for(unknown: str, known: Sequence[str]) -> str:
+    if unknown in _FOREIGN_KEYS:
+        return _FOREIGN_KEYS[unknown]
     for section, keys in (("network", NETWORK_KEYS), ("event", EVENT_KEYS)):
         if unknown in keys:
             return f"It belongs under '{section}:'."

@@ -27,7 +27,9 @@ def read_levels(entry: Entry, are_times: bool) -> tuple[Level, ...]:
         raise entry.unexpected("a level or a list of levels")
     if not are_times:
         return _expanded(entry, 1, _customers)
-    if entry.node.items and entry.count <= MAX_CELLS:
+    # Bare whole numbers such as 10,20 are a list, as for every flag, but 0,5 is surely a half.
+    is_suspect = entry.node.items or re.match(r"0,[0-9]+$", entry.node.text or "")
+    if is_suspect and entry.count <= MAX_CELLS:
         entry.amounts()  # refuses decimal commas
     return _expanded(entry, 0, _time)
 
@@ -47,6 +49,11 @@ def _customers(entry: Entry) -> int:
 
 
 def _time(entry: Entry) -> float:
+    text = (entry.node.text or "").strip()
+    if text.endswith("%"):
+        raise entry.error(f"a level is a time. For the time at {text}, use isim size --percentile.")
+    if re.fullmatch(r"[0-9.]+ ?([mnuµμ]?s|sec|min|h)", text):
+        raise entry.unexpected("a time without a unit, in that of the network's times")
     time = entry.amount("a time", zero=True)
     return int(time) if time.is_integer() and time < 1e15 else time
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from isim.experiment.reading.collector import read_all
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.numbers import parse_number
 from isim.model.traffic import Matrix
 
 MOST_BRANCHES = 1000
@@ -99,4 +100,9 @@ def arrival_rates(entry: Entry) -> tuple[float, ...]:
 
 
 def switching(entry: Entry) -> Matrix:
-    return read_all(arrival_rates, _by_phase(entry))
+    rows = _by_phase(entry)
+    for phase, row in enumerate(rows):
+        own = row.items()[phase : phase + 1]
+        if own and (parse_number(own[0].node.text or "") or 0) < 0:
+            raise row.error("this looks like a generator matrix. Put 0 on the diagonal.")
+    return read_all(arrival_rates, rows)
