@@ -6,8 +6,8 @@ import pytest
 
 from isim.experiment.studies.size import probes
 from tests.support.cells import bundled_cell
-from tests.support.commands import isim, isim_json, write_experiment
-from tests.support.networks import EXACT, FINITE, THREE_IN_LINE, tandem
+from tests.support.commands import isim_json, write_experiment
+from tests.support.networks import EXACT, FINITE, THREE_IN_LINE
 
 
 @pytest.mark.parametrize(
