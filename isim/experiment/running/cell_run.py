@@ -1,104 +1,125 @@
 """The state of one cell while it runs: what to hand out next, and when it is done."""
 
 import math
-import time
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 from isim.experiment.cell import Cell
 from isim.experiment.running import stopping, tasks, verdict
+from isim.experiment.running.cargo import Deadline, Shared
 from isim.experiment.running.checkpoint import Progress
 from isim.experiment.running.job import Job
 from isim.experiment.running.pool import Task
 from isim.experiment.running.preparing import Prepared
 from isim.experiment.running.tasks import Sampled, Solved, Stop
+from isim.methods.base import Solver
 
-# Each task carries the sampler's tables to its worker, so a long cell gets longer tasks.
+# Each task has to load the sampler's tables, so a long cell gets longer tasks.
 SHORTEST_TASK, LONGEST_TASK, TASKS_PER_CELL = 0.25, 2.0, 64
 MOST_CHUNKS_PER_TASK = 32
+# Bounds the memory of results that wait for an earlier chunk.
+MOST_EARLY_CHUNKS = 4096
 
 
 class CellRun:
     def __init__(self, job: Job, progress: Progress) -> None:
         self.job, self.progress = job, progress
         progress.cell = progress.cell or verdict.foregone_cell(job)
-        # Its part in the progress bar.
-        self.weight = job.rough_seconds + 0.05
-        self.deadline = math.inf
-        self._prepared: Prepared | None = None
+        self.is_solve = isinstance(job.method, Solver)
+        self.rough_seconds = 0.0 if self.is_done else job.rough_seconds
+        self.has_started = False
+        self.prepared: Prepared | None = None
+        # The seconds of sampling handed out, less those that the preparation took.
+        self.lead = 0.0
+        self._deadline = Deadline()
+        self._shared = Shared(None)
+        self._next_chunk = progress.chunks
         self._early: dict[int, Sampled | Stop] = {}
 
     @property
     def is_done(self) -> bool:
         return self.progress.cell is not None
 
-    def next_tasks(self, most: int) -> list[Task]:
-        if self._prepared is None:
-            self.deadline = time.time() + (self.job.time_limit or math.inf)
-            arguments, seconds = (self.job, self.deadline), self.job.rough_seconds
-            return [Task(tasks.prepare, arguments, seconds, self._on_prepared, self.job.key)]
-        return list(islice(self._sampling_tasks(self._prepared), most))
+    @property
+    def has_task(self) -> bool:
+        if not self.has_started:
+            return True
+        return self.paths_in_sight > 0 and len(self._early) < MOST_EARLY_CHUNKS
 
-    def _sampling_tasks(self, prepared: Prepared) -> Iterator[Task]:
-        chunks, first = prepared.chunks, self.progress.chunks
-        # With a target, look again before the sample has grown too far past what is known.
-        goal = (
-            min(self.paths_needed, 8 * max(self.progress.tally.paths, chunks.first))
-            if self.job.target_re
-            else chunks.replications
-        )
+    def next_task(self) -> Task:
+        if self.prepared:
+            return self._sampling_task(self.prepared)
+        self.has_started = True
+        self._deadline = Deadline.after(self.job.time_limit or math.inf)
+        arguments = (self.job, self._deadline)
+        return Task(tasks.prepare, arguments, self.rough_seconds, self._on_prepared)
+
+    def _sampling_task(self, prepared: Prepared) -> Task:
+        chunks, first, goal = prepared.chunks, self._next_chunk, self._goal(prepared)
         even_share = goal * prepared.nominal_seconds_per_path / TASKS_PER_CELL
         task_seconds = min(max(even_share, SHORTEST_TASK), LONGEST_TASK)
-        while chunks.paths_before(first) < goal:
-            end, seconds = first, 0.0
-            while (
-                chunks.paths_before(end) < goal
-                and seconds < task_seconds
-                and end - first < MOST_CHUNKS_PER_TASK
-            ):
-                seconds += chunks.size(end) * prepared.nominal_seconds_per_path
-                end += 1
-            arguments = (self.job, prepared, range(first, end), self.deadline)
-            yield Task(
-                tasks.sample, arguments, seconds, partial(self._on_sampled, first), self.job.key
-            )
-            first = end
+        end, seconds = first, 0.0
+        while (
+            chunks.paths_before(end) < goal
+            and seconds < task_seconds
+            and end - first < MOST_CHUNKS_PER_TASK
+        ):
+            seconds += chunks.size(end) * prepared.nominal_seconds_per_path
+            end += 1
+        self._next_chunk = end
+        self.lead += seconds
+        arguments = (self.job, self._shared, range(first, end), self._deadline)
+        on_result = partial(self._on_sampled, first)
+        return Task(tasks.sample, arguments, seconds, on_result, lambda: not self.is_done)
+
+    def _goal(self, prepared: Prepared) -> int:
+        """With a target, look again before the sample has grown too far past what is known."""
+        if not self.job.target_re:
+            return prepared.chunks.replications
+        paths = self.progress.tally.paths
+        return max(min(self.paths_needed, 8 * max(paths, prepared.chunks.first)), paths + 1)
+
+    @property
+    def paths_in_sight(self) -> int:
+        """Those that could be handed out now."""
+        if not self.prepared:
+            return 0
+        handed_out = self.prepared.chunks.paths_before(self._next_chunk)
+        return max(self._goal(self.prepared) - handed_out, 0)
+
+    @property
+    def has_many_chunks_in_sight(self) -> bool:
+        if not self.prepared:
+            return False
+        return self.paths_in_sight > self.prepared.chunks.size(self._next_chunk)
 
     @property
     def paths_needed(self) -> int:
         """In all, as far as can be told now."""
-        if self._prepared is None:
+        if not self.prepared:
             return self.job.likely_paths
-        return stopping.paths_needed(self.job, self._prepared, self.progress.tally)
+        return stopping.paths_needed(self.job, self.prepared, self.progress.tally)
 
     @property
-    def seconds_left(self) -> float | None:
-        """CPU seconds, as measured once a chunk has come back and by rule of thumb before."""
-        if self.is_done or self._prepared is None:
-            return None
-        paths = self.progress.tally.paths
-        per_path = (
-            self.progress.seconds / paths if paths else self._prepared.nominal_seconds_per_path
-        )
-        return (self.paths_needed - paths) * per_path
+    def seconds_per_path(self) -> float:
+        """As measured once a chunk has come back, and by rule of thumb before."""
+        if paths := self.progress.tally.paths:
+            return self.progress.seconds / paths
+        return self.prepared.nominal_seconds_per_path if self.prepared else 0.0
 
     @property
     def share_done(self) -> float:
-        if self.is_done:
-            return 1.0
-        by_clock = (
-            1 - (self.deadline - time.time()) / self.job.time_limit if self.job.time_limit else 0
-        )
-        sampled = min(max(self.progress.tally.paths / self.paths_needed, by_clock), 1.0)
-        return (0.1 if self._prepared else 0.0) + 0.9 * sampled
+        if not self.prepared:
+            return float(self.is_done)
+        limit = self.job.time_limit
+        by_clock = 1 - self._deadline.seconds_left / limit if limit else 0
+        return 0.1 + 0.9 * min(max(self.progress.tally.paths / self.paths_needed, by_clock), 1.0)
 
     def _on_prepared(self, timed: tuple[Solved | Prepared | Stop, float] | Stop) -> None:
         outcome, seconds = (timed, 0.0) if isinstance(timed, Stop) else timed
         self.progress.total_seconds += seconds
         if isinstance(outcome, Prepared):
-            self._prepared = outcome
+            self.prepared, self._shared, self.lead = outcome, Shared(outcome), -seconds
             self._merge()
         elif isinstance(outcome, Solved):
             self._finish(verdict.solved_cell(self.job, outcome))
@@ -114,7 +135,7 @@ class CellRun:
 
     def _merge(self) -> None:
         """Take chunks in index order, so that no stopping rule can favour the quick ones."""
-        progress, prepared = self.progress, self._prepared
+        progress, prepared = self.progress, self.prepared
         assert prepared is not None
         while (notes := stopping.closing_notes(self.job, prepared, progress.tally)) is None:
             if (outcome := self._early.pop(progress.chunks, None)) is None:
@@ -132,16 +153,16 @@ class CellRun:
         self._finish(self._cell(*notes))
 
     def so_far(self, what_happened: str) -> Cell | None:
-        if not (self._prepared and self.progress.tally.paths):
+        if not (self.prepared and self.progress.tally.paths):
             return None
         return self._cell(f"{what_happened} after {self.progress.tally.paths:,} replications.")
 
     def _cell(self, *notes: str) -> Cell:
-        assert self._prepared is not None
-        seconds = self._prepared.seconds + self.progress.seconds
-        cell = verdict.sampled_cell(self.job, self._prepared, self.progress.tally, seconds, *notes)
+        assert self.prepared is not None
+        seconds = self.prepared.seconds + self.progress.seconds
+        cell = verdict.sampled_cell(self.job, self.prepared, self.progress.tally, seconds, *notes)
         return replace(cell, total_seconds=self.progress.total_seconds)
 
     def _finish(self, cell: Cell) -> None:
         cell = replace(cell, total_seconds=self.progress.total_seconds or None)
-        self.progress.cell, self._prepared, self._early = cell, None, {}
+        self.progress.cell, self.prepared, self._shared, self._early = cell, None, Shared(None), {}

@@ -35,7 +35,9 @@ class Progress:
 @cache
 def code_fingerprint() -> str:
     """Any change to the code may change the digits, whatever the version number says."""
-    hashed = hashlib.sha256(np.__version__.encode())
+    import scipy
+
+    hashed = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
     for path in sorted(Path(__file__).resolve().parents[2].rglob("*.py")):
         hashed.update(path.read_bytes().replace(b"\r", b""))
     return hashed.hexdigest()[:16]
@@ -47,12 +49,13 @@ class Checkpoint:
         self.path, self.notify = path, notify
         self.cells = self._load(path) if path else {}
         self._next_write = time.monotonic() + SECONDS_BETWEEN_WRITES
+        self._is_failing = False
 
     def _load(self, path: Path) -> dict[str, Progress]:
         try:
             saved = json.loads(path.read_bytes())
             if saved["code"] != code_fingerprint():
-                return self._set_aside(path, "is from another version of isim")
+                return self._set_aside(path, "is from another version of isim, NumPy or SciPy")
             if saved["checksum"] != digest(saved["cells"]):
                 return self._set_aside(path, "is damaged")
             cells = {key: _progress(value) for key, value in saved["cells"].items()}
@@ -97,10 +100,14 @@ class Checkpoint:
         try:
             write_atomically(self.path, json.dumps(saved))
         except OSError as error:
-            self.notify(
-                f"No checkpoint is kept: {self.path.parent} cannot be written ({error.strerror})."
-            )
-            self.path = None
+            if not self._is_failing:
+                self.notify(
+                    f"No checkpoint is kept while {self.path.parent} cannot be written "
+                    f"({error.strerror})."
+                )
+            self._is_failing = True
+        else:
+            self._is_failing = False
 
     def discard(self) -> None:
         if self.path:

@@ -1,21 +1,22 @@
-"""Runs tasks through joblib, here, in local workers or on a Dask cluster, and outlives a worker."""
+"""Runs tasks here, in local workers or on a Dask cluster, and outlives a worker."""
 
-import os
-import signal
-import threading
 import time
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from isim.experiment.running.blas import one_thread
+from isim.experiment.running.cargo import unwrapped
 from isim.experiment.running.cluster import Cluster
 from isim.experiment.running.tasks import Stop
+from isim.experiment.running.workers import WorkerDiedError, Workers, can_start_workers
 
 # Less work than this is done sooner than workers can start.
 SECONDS_WORTH_A_POOL = 1.5
-DEATHS_BEFORE_ISOLATION = 3
+DEATHS_BEFORE_ISOLATION = 2
+LONGEST_WAIT = 1.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,13 @@ class Task:
     rough_seconds: float
     # Called in this process with the function's value, or with a Stop if it kills its worker.
     on_result: Callable[[Any], None]
-    name: str = ""
+    is_wanted: Callable[[], bool] = lambda: True
+    deaths: int = 0
+
+    @property
+    def runs_alone(self) -> bool:
+        """A task that keeps killing workers is told from those that it takes along this way."""
+        return self.deaths >= DEATHS_BEFORE_ISOLATION
 
 
 class Pool:
@@ -34,104 +41,99 @@ class Pool:
     ) -> None:
         from joblib import cpu_count
 
-        self.cluster = Cluster(scheduler) if scheduler else None
-        self.jobs: int = self.cluster.threads if self.cluster else jobs or cpu_count()
         self.notify = notify
-        self._has_workers = False
+        self.seconds_here = 0.0
+        self._most_workers: int = jobs or cpu_count()
+        self._workers: Cluster | Workers | None = Cluster(scheduler, notify) if scheduler else None
+        self._waiting: deque[Task] = deque()
+        self._running: dict[Any, Task] = {}
+        self._finished: SimpleQueue[Any] = SimpleQueue()
+        self._has_told_of_death = False
 
-    def run(self, tasks: Sequence[Task]) -> Generator[int, None, None]:
-        """Deliver each task's result, and then yield its position."""
-        worth_it = self._has_workers or sum(t.rough_seconds for t in tasks) > SECONDS_WORTH_A_POOL
-        if self.cluster or (self.jobs > 1 and worth_it and (self._has_workers or len(tasks) > 1)):
-            yield from self._run_with_retries(dict(enumerate(tasks)))
+    @property
+    def jobs(self) -> int:
+        return self._workers.threads if self._workers else self._most_workers
+
+    @property
+    def could_grow(self) -> bool:
+        return not self._workers and self._most_workers > 1
+
+    def expect(self, seconds: float) -> None:
+        """Start the workers if so much work, in more than one task, is worth it."""
+        if self.could_grow and seconds > SECONDS_WORTH_A_POOL:
+            if can_start_workers():
+                self._workers = Workers(self._most_workers)
+            else:
+                self._most_workers = 1
+
+    def has_room(self, may_queue: bool = True) -> bool:
+        """A few tasks queue for the workers, so that none of them waits for this process."""
+        room = self.jobs + may_queue * (self.jobs // 2 + 1) if self._workers else 1
+        return len(self._waiting) + len(self._running) < room
+
+    def add(self, task: Task) -> None:
+        self._waiting.append(task)
+
+    def advance(self) -> None:
+        """Deliver one result, unless the workers have none within a second."""
+        if not self._workers:
+            task, began = self._waiting.popleft(), time.monotonic()
+            with one_thread():
+                value = task.function(*unwrapped(task.arguments))
+            self.seconds_here += time.monotonic() - began
+            task.on_result(value)
             return
-        for number, task in enumerate(tasks):
-            task.on_result(task.function(*task.arguments))
-            yield number
+        self._submit(self._workers)
+        if not self._running:
+            return
+        try:
+            future = self._finished.get(timeout=LONGEST_WAIT)
+        except Empty:
+            self._workers.check()
+            return
+        task = self._running.pop(future)
+        try:
+            value = self._workers.result(future)
+        except WorkerDiedError as death:
+            self._run_again(task, death.times)
+        else:
+            self._has_told_of_death = False
+            task.on_result(value)
 
-    def _run_with_retries(self, waiting: dict[int, Task]) -> Iterator[int]:
-        from joblib.externals.loky.process_executor import BrokenProcessPool
+    def _submit(self, workers: Cluster | Workers) -> None:
+        while self._waiting:
+            task = self._waiting[0]
+            if self._running and (task.runs_alone or next(iter(self._running.values())).runs_alone):
+                return
+            if task.is_wanted():
+                future = workers.submit(task.function, task.arguments)
+                self._running[future] = task
+                future.add_done_callback(self._finished.put)
+            self._waiting.popleft()
 
-        deaths = 0
-        while waiting:
-            # A task that keeps killing workers is found by running the tasks one at a time.
-            is_isolated = deaths >= DEATHS_BEFORE_ISOLATION
-            numbers = list(waiting)[: 1 if is_isolated else None]
-            try:
-                with closing(
-                    self._results({number: waiting[number] for number in numbers})
-                ) as results:
-                    for number, value in results:
-                        waiting.pop(number).on_result(value)
-                        yield number
-            except BrokenProcessPool:
-                deaths += 1
-                if is_isolated and numbers[0] in waiting:
-                    reason = "Its worker died again and again, perhaps for lack of memory."
-                    waiting.pop(numbers[0]).on_result(Stop("failed", reason))
-                    yield numbers[0]
-                else:
-                    self.notify("A worker died. Its chunks are run again.")
+    def _run_again(self, task: Task, deaths: int) -> None:
+        if task.runs_alone:
+            reason = "Its worker died again and again, perhaps for lack of memory."
+            task.on_result(Stop("failed", reason))
+            return
+        if not self._has_told_of_death:
+            self._has_told_of_death = True
+            self.notify("A worker died. Its work is run again.")
+        self.add(replace(task, deaths=task.deaths + deaths))
 
-    def _results(self, tasks: dict[int, Task]) -> Generator[tuple[int, Any], None, None]:
-        from joblib import Parallel, delayed
-
-        self._has_workers = True
-        calls = [delayed(_call)(n, task.function, task.arguments) for n, task in tasks.items()]
-        with self._backend(), warnings.catch_warnings():
-            # Leaving early is meant, after Ctrl-C or when a cell needs no more chunks.
-            warnings.filterwarnings(
-                "ignore", ".*tasks.* have been (successfully executed|cancelled)"
-            )
-            parallel = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
-            with _interrupts_held():
-                results = parallel(calls)
-            yield from results
-
-    def _backend(self) -> AbstractContextManager[Any]:
-        from joblib import parallel_config
-
-        if self.cluster:
-            return self.cluster.backend()
-        config: AbstractContextManager[Any] = parallel_config(
-            "loky",
-            n_jobs=self.jobs,
-            inner_max_num_threads=1,
-            initializer=_follow,
-            initargs=(os.getpid(),),
-        )
-        return config
+    def run(self, tasks: Sequence[Task]) -> Iterator[None]:
+        """Run tasks that are all known beforehand, and yield once for each that ends."""
+        if len(tasks) > 1:
+            self.expect(sum(task.rough_seconds for task in tasks))
+        left = deque(tasks)
+        while left or self._waiting or self._running:
+            while left and self.has_room():
+                self.add(left.popleft())
+            before = len(self._waiting) + len(self._running)
+            self.advance()
+            if len(self._waiting) + len(self._running) < before:
+                yield
 
     def close(self) -> None:
-        if self.cluster:
-            self.cluster.close()
-
-
-def _call(number: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[int, Any]:
-    return number, function(*arguments)
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Workers started meanwhile inherit the mask, so Ctrl-C cannot catch one half started."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _follow(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive it even after kill -9."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        if self._workers:
+            self._workers.close(is_busy=bool(self._running or self._waiting))

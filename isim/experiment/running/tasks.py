@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from isim.engine.tally import Tally
+from isim.experiment.running.cargo import Deadline
 from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.preparing import Prepared, prepare_sampler
 from isim.methods.base import Estimator, Solver
@@ -53,7 +54,7 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, dtype=np.uint8)
 
 
-def prepare(job: Job, deadline: float) -> tuple[Solved | Prepared | Stop, float]:
+def prepare(job: Job, deadline: Deadline) -> tuple[Solved | Prepared | Stop, float]:
     """What came of it, and all the CPU seconds that it took."""
     if job.problem.network.jackson:
         # Start-up is no part of a cell's seconds.
@@ -62,9 +63,9 @@ def prepare(job: Job, deadline: float) -> tuple[Solved | Prepared | Stop, float]
     try:
         if isinstance(job.method, Estimator):
             _keep_freed_memory()
-            return prepare_sampler(job, job.method, deadline), time.thread_time() - began
+            return prepare_sampler(job, job.method, deadline.at), time.thread_time() - began
         assert isinstance(job.method, Solver)
-        log_probability = job.method.log_probability(job.problem, job.limits(deadline))
+        log_probability = job.method.log_probability(job.problem, job.limits(deadline.at))
         seconds = time.thread_time() - began
         return Solved(log_probability, seconds), seconds
     except Exception as error:
@@ -72,12 +73,12 @@ def prepare(job: Job, deadline: float) -> tuple[Solved | Prepared | Stop, float]
 
 
 def sample(
-    job: Job, prepared: Prepared, indices: range, deadline: float
+    job: Job, prepared: Prepared, indices: range, deadline: Deadline
 ) -> dict[int, Sampled | Stop]:
     _keep_freed_memory()
     outcomes: dict[int, Sampled | Stop] = {}
     for index in indices:
-        began, limits = time.thread_time(), job.limits(deadline)
+        began, limits = time.thread_time(), job.limits(deadline.at)
         try:
             limits.check_clock()
             paths, stream = prepared.chunks.size(index), job.stream(Purpose.CHUNK, index)

@@ -34,7 +34,7 @@ def test_another_seed_gives_other_digits():
 
 
 def test_a_small_run_starts_no_worker_pool(monkeypatch):
-    monkeypatch.setattr("joblib.Parallel", None)
+    monkeypatch.setattr(pool, "Workers", None)
     cells = isim.run(small_table(methods="numerical, sdh", replications=10**4), jobs=2).cells
     assert {cell.status for cell in cells} == {"ok"}
 

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -62,7 +63,8 @@ def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
     monkeypatch.setattr(pool, "DEATHS_BEFORE_ISOLATION", 1)
     values = []
     tasks = [Task(os._exit, (1,), 9, values.append), Task(abs, (-7,), 9, values.append)]
-    list(Pool(2, None, print).run(tasks))
+    with closing(Pool(2, None, print)) as workers:
+        list(workers.run(tasks))
     values.remove(7)
     assert [stop.status for stop in values] == ["failed"]
 

@@ -1,0 +1,63 @@
+"""Says that a cell will take long, and what would shorten it."""
+
+import math
+
+from isim.experiment.running.cell_run import CellRun
+
+LONG_SECONDS = 60
+# Before a chunk is back, the forecast may be several times too high.
+MARGIN = 10
+# A better forecast is worth waiting this long for.
+BRIEF_SECONDS = 3
+
+
+def warning_of(run: CellRun, workers: int) -> str | None:
+    job = run.job
+    seconds = _seconds_left(run, workers)
+    limit = job.time_limit or math.inf
+    if min(seconds, limit) <= LONG_SECONDS:
+        return None
+    if limit < seconds:
+        advice = "A smaller --time-limit would shorten it."
+    elif run.is_solve:
+        advice = "-m auto would estimate it instead, and --time-limit would cut it short."
+    elif job.target_re:
+        advice = "A larger --target-re, or --time-limit, would shorten it."
+    else:
+        advice = "--target-re, --time-limit or a smaller -n would shorten it."
+    verb = "has no estimate yet, and may take" if _is_open_ended(run) else "is forecast to take"
+    return f"{job.key} {verb} about {duration(min(seconds, limit))}. {advice}"
+
+
+def _seconds_left(run: CellRun, workers: int) -> float:
+    """On the clock, or 0 while there is no forecast worth telling."""
+    if run.is_done:
+        return 0.0
+    if run.is_solve:
+        return run.rough_seconds
+    if not run.prepared or (_is_open_ended(run) and run.progress.seconds < BRIEF_SECONDS):
+        return 0.0
+    paths = run.progress.tally.paths
+    seconds = (run.paths_needed - paths) * run.seconds_per_path / workers
+    is_soon_measured = (
+        not paths and run.prepared.chunks.first * run.seconds_per_path < BRIEF_SECONDS
+    )
+    if is_soon_measured and seconds < MARGIN * LONG_SECONDS:
+        return 0.0
+    return seconds
+
+
+def _is_open_ended(run: CellRun) -> bool:
+    """Without an estimate, nothing tells how far off the target is."""
+    tally = run.progress.tally
+    return bool(run.job.target_re and tally.paths and not tally.has_estimate)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} seconds"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} minutes"
+    if seconds < 2e5:
+        return f"{seconds / 3600:.0f} hours"
+    return f"{seconds / 86400:.0f} days" if seconds < 1e8 else f"{seconds / 3.156e7:.2g} years"
