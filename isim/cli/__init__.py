@@ -4,12 +4,13 @@ import gc
 import os
 import sys
 
+from isim.cli.streams import guard_streams
+from isim.experiment.running.threads import ONE_THREAD
+
 
 def main() -> None:
-    # Workers are the unit of parallelism. Threads inside BLAS would also make the last digits
-    # of a solve depend on --jobs.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[variable] = "1"
+    os.environ.update(ONE_THREAD)
+    output = guard_streams()
     # Imports leave no garbage, and looking for it slows the start. A run turns it on.
     gc.disable()
     try:
@@ -20,3 +21,7 @@ def main() -> None:
         sys.exit(130)
     finally:
         gc.freeze()
+        sys.stdout.flush()
+        # A reader that has left, such as head, has had all that it wanted.
+        if output and output.error and not isinstance(output.error, BrokenPipeError):
+            sys.exit(f"The output cannot be written: {output.error.strerror}.")

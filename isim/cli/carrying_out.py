@@ -1,6 +1,8 @@
 """Carries out the work of a command: computes, prints, saves and draws."""
 
 import gc
+import os
+import sys
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from pathlib import Path
 from isim.cli import inputs
 from isim.cli.display import Display, warn
 from isim.cli.flags import Running
+from isim.cli.watching import PipedWatcher, Watcher
 from isim.experiment.reading.reader import flag
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Document
@@ -37,9 +40,11 @@ def carry_out(works: list[Work], display: Display, running: Running) -> None:
         notify=display.notify,
     )
     documents, saved = [], []
+    watcher = _watcher(display)
+    session.on_progress, session.on_cells = watcher.on_progress, watcher.on_cells
     with closing(session):
         for work in works:
-            with display.progress(work.name) as session.on_progress:
+            with watcher.watching(work.name):
                 documents.append(work.compute(session))
             if session.interrupted:
                 display.print(documents)
@@ -56,6 +61,16 @@ def carry_out(works: list[Work], display: Display, running: Running) -> None:
     cells = [cell for document in documents for cell in document.get("cells", ())]
     if failed := sum(cell["status"] == "failed" for cell in cells):
         raise RunError(f"{failed} of {len(cells)} cells failed; their notes say why.")
+
+
+def _watcher(display: Display) -> Watcher:
+    if display.quiet:
+        return Watcher()
+    if not sys.stderr.isatty() or os.environ.get("TERM") in ("dumb", "unknown"):
+        return PipedWatcher()
+    from isim.cli.progress import LiveWatcher
+
+    return LiveWatcher()
 
 
 def _save(work: Work, document: Document, folder: Path) -> Path | None:

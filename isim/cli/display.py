@@ -2,9 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from isim.cli.flags import Output
 from isim.experiment.extras import require_extra
@@ -29,16 +28,6 @@ class Display:
     def notify(self, notice: str) -> None:
         if not self.quiet:
             warn(notice)
-
-    @contextmanager
-    def progress(self, name: str) -> Iterator[Callable[[float, str], None]]:
-        if self.quiet or not sys.stderr.isatty():
-            yield lambda share, busy: None
-            return
-        from isim.cli.progress import progress_bar
-
-        with progress_bar(name) as report:
-            yield report
 
     def print(self, documents: list[Document]) -> None:
         if self.format == "table":
@@ -72,38 +61,33 @@ def _checked_plot(path: Path) -> Path:
 
 
 def warn(message: str) -> None:
-    with suppress(BrokenPipeError):
-        print(message, file=sys.stderr, flush=True)
+    # One write, so that a line from another thread cannot land inside this one.
+    sys.stderr.write(message + "\n")
+    sys.stderr.flush()
 
 
 def print_sheets(sheets: list[Sheet]) -> None:
     if not sys.stdout.isatty():
-        print_text(Terminal(None, not _shows_greek()).render(sheets).plain + "\n")
+        print_text(Terminal(None, not shows_greek(sys.stdout)).render(sheets).plain + "\n")
         return
     from rich.console import Console
 
     console = Console(highlight=False)
-    console.print(Terminal(console.width, not _shows_greek()).render(sheets), soft_wrap=True)
+    console.print(
+        Terminal(console.width, not shows_greek(sys.stdout)).render(sheets), soft_wrap=True
+    )
 
 
-def _shows_greek() -> bool:
+def shows_greek(stream: TextIO) -> bool:
     # Python writes UTF-8 under LC_ALL=C, though that locale says that the terminal is ASCII.
     is_plain_locale = (
         os.environ.get("LC_ALL") in ("C", "POSIX") and "PYTHONIOENCODING" not in os.environ
     )
-    return (sys.stdout.encoding or "").lower().startswith(
-        ("utf", "gb18030")
-    ) and not is_plain_locale
+    return (stream.encoding or "").lower().startswith(("utf", "gb18030")) and not is_plain_locale
 
 
 def print_text(text: str) -> None:
     """An export is a file, so it is UTF-8 whatever the terminal is."""
-    try:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
-        sys.stdout.buffer.flush()
-    except OSError as error:
-        # Python flushes again on its way out, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise RunError(f"The output cannot be written: {error.strerror}.") from None
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
