@@ -91,14 +91,8 @@ class OverflowWalk(CycleWalk):
         if not isinstance(measure, Twist) or measure.bars_failure or network.has_capacities:
             return None
         old, new = network.moves.rate, network.moves.rate * measure.factors
-        gains = partial(twist_gains, TotalRates(network.moves, [old, new]), measure.factors)
+        gains = partial(TotalRates(network.moves, [old, new]).log_ratios, measure.factors)
         return FixedRates(network.moves, new, self.may_stop, gains)
-
-
-def twist_gains(totals: TotalRates, factors: Floats, points: Ints, moves: Ints) -> Floats:
-    """As `log_ratios`, from the old and the new total rate and the factor of the move."""
-    old, new = totals.at(points)
-    return np.asarray(np.log(new / (old * factors.take(moves))))
 
 
 def log_ratios(old: Floats, new: Floats, moves: Ints, columns: Ints) -> Floats:
@@ -131,9 +125,5 @@ class DrainWalk(CycleWalk):
 
     def fixed_rates(self) -> FixedRates:
         moves = self.problem.jackson.moves
-        gains = partial(_mean_stays, TotalRates(moves, [moves.rate]))
+        gains = TotalRates(moves, [moves.rate]).mean_stays
         return FixedRates(moves, moves.rate, self.may_stop, gains, self.height_axis, self.level)
-
-
-def _mean_stays(totals: TotalRates, points: Ints, moves: Ints) -> Floats:
-    return np.asarray(1 / totals.at(points)[0])

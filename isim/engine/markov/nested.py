@@ -15,9 +15,9 @@ from isim.model.measure import Ramps
 from isim.model.moves import OUTSIDE
 
 # Rates of all moves in all lanes, sized to stay in cache.
-ENTRIES_IN_FLIGHT = 130_000
+ENTRIES_IN_FLIGHT = 160_000
 # The weights of a block are multiplied up, and only then is their log taken.
-ROUNDS = 8
+ROUNDS = 16
 # Down to this share of the total, no rate is lost to rounding and no block's weight overflows.
 LEAST_SHARE = 1e-11
 
@@ -57,9 +57,9 @@ class NestedRunner(BlockRunner):
     def advance(self, points: Ints, rng: Generator) -> Block:
         points = np.ascontiguousarray(points)
         weights, steps = np.ones(points.shape[1]), 0
-        for uniform in rng.random((ROUNDS, len(weights))):
+        for _ in range(ROUNDS):
             live = points[-1] < self.level
-            moves, ratios = self.draw(points, uniform)
+            moves, ratios = self.draw(points, rng.random(len(weights)))
             np.multiply(weights, ratios, out=weights, where=live)
             steps += int(np.count_nonzero(live))
             # An ended path moves a customer from row 0 to row 0.

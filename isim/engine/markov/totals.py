@@ -34,3 +34,11 @@ class TotalRates:
         if len(self.gated):
             totals += self.gated_arrival @ (points[self.gated] < self.capacity)
         return np.asarray(totals)
+
+    def log_ratios(self, factors: Floats, points: Ints, moves: Ints) -> Floats:
+        """log p/q of each move, given old rates and new ones that are `factors` times those."""
+        old, new = self.at(points)
+        return np.asarray(np.log(new / (old * factors.take(moves))))
+
+    def mean_stays(self, points: Ints, moves: Ints) -> Floats:
+        return np.asarray(1 / self.at(points)[0])

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from isim.engine.markov.cycles import log_ratios, queue_axis, twist_gains
+from isim.engine.markov.cycles import log_ratios, queue_axis
 from isim.engine.markov.totals import TotalRates
 from isim.engine.markov.walk import Axis, Choices, FixedRates, Walk
 from isim.model.arrays import Flags, Ints
@@ -70,7 +70,7 @@ class ReversedWalk(Walk):
         if brink == 0:
             return None  # every move might climb, and then none is barred
         totals = TotalRates(self.moves, [rates, rates * ~self.climbs])
-        gains = partial(twist_gains, totals, np.ones(len(rates)))
+        gains = partial(totals.log_ratios, np.ones(len(rates)))
         return FixedRates(self.moves, rates, may_stop, gains, self.height_axis, brink, self.climbs)
 
     def stops(self, points: Ints, moves: Ints) -> Flags:
