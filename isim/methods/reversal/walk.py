@@ -21,7 +21,9 @@ class ReversedWalk(Walk):
     def __init__(
         self, problem: Problem, bars_climb: bool, stage: int | None, counts_steps: bool = False
     ) -> None:
-        self.problem, self.bars_climb, self.stage = problem, bars_climb, stage
+        self.problem, self.stage = problem, stage
+        # At level 1 the bar would never lift, and those who must pass the node could never leave.
+        self.bars_climb = bars_climb and problem.level > 1
         network, level, watched = problem.jackson.reversed(), problem.level, problem.question.node
         self.moves, self.nodes = network.moves, network.nodes
         self.height_axis = self.nodes if watched is None else watched
@@ -59,16 +61,13 @@ class ReversedWalk(Walk):
         if self.bars_climb:
             # Paying for the climb in weight, instead of risking it, removes most of the variance.
             at_brink = points[self.height_axis] >= self.problem.level - 1
-            at_brink &= old[~self.climbs].any(axis=0)
             new = old * ~(self.climbs[:, None] & at_brink)
         return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
 
-    def fixed_rates(self) -> FixedRates | None:
+    def fixed_rates(self) -> FixedRates:
         rates, may_stop, brink = self.moves.rate, self.climbs | self.leaves, self.problem.level - 1
         if not self.bars_climb:
             return FixedRates(self.moves, rates, may_stop, gains=None)
-        if brink == 0:
-            return None  # every move might climb, and then none is barred
         totals = TotalRates(self.moves, [rates, rates * ~self.climbs])
         gains = partial(totals.log_ratios, np.ones(len(rates)))
         return FixedRates(self.moves, rates, may_stop, gains, self.height_axis, brink, self.climbs)
