@@ -1,6 +1,7 @@
 """The keys of an experiment file."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from isim.model.errors import suggestion
@@ -43,7 +44,7 @@ _FOREIGN_KEYS = {
 
 
 def normal_key(text: str) -> str:
-    return re.sub(r"[-–−\s]", "_", text.strip().lower())
+    return re.sub(r"[-–−\s]", "_", unicodedata.normalize("NFKC", text).strip().lower())
 
 
 def hint_for(unknown: str, known: Sequence[str]) -> str:

@@ -21,6 +21,15 @@ def _words(kind: str, answer: str) -> Words:
     return Words("t", "time", tail, answer, f"saw so long a {kind}", "time t", tail)
 
 
+def _longest_rounds(network: Network, node: int, own: int) -> float:
+    """The longest service, times the most rounds of service ahead of a customer and `own` more."""
+    servers, capacity = network.servers[node], network.capacity[node]
+    if servers < capacity and math.isinf(capacity):
+        return math.inf
+    ahead = 0 if servers >= capacity else (capacity - 1) // servers
+    return (ahead + own) * network.service[node].support[1]
+
+
 @dataclass(frozen=True)
 class Delay(CustomerShare):
     """The time in the network, or of one visit to a node. One who is lost leaves at once."""
@@ -50,6 +59,20 @@ class Delay(CustomerShare):
 
     def in_customers(self, network: Network, level: Level) -> int:
         return math.ceil(float(level * network.arrival_rates.sum()))
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if level < (longest := self._longest(network)) * (1 - 1e-12):
+            return None
+        return 0.0, f"No {self.kind} can be longer than {longest:.6g}, so the share is exactly 0."
+
+    def _longest(self, network: Network) -> float:
+        """A bound that capacities and bounded service times may put on it."""
+        if self.node is not None:
+            return _longest_rounds(network, self.node, own=1)
+        if (network.reaches & (network.shares.T > 0))[network.fed].any():
+            return math.inf  # a customer may go round a loop any number of times
+        visited = np.flatnonzero(network.fed).tolist()
+        return math.fsum(_longest_rounds(network, node, own=1) for node in visited)
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)
@@ -95,8 +118,11 @@ class Wait(Delay):
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
         if network.servers[self.node or 0] < network.capacity[self.node or 0]:
-            return None
+            return super().foregone(network, level)
         return 0.0, "There is a server for every place, so the share that waits is exactly 0."
+
+    def _longest(self, network: Network) -> float:
+        return _longest_rounds(network, self.node or 0, own=0)
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isim.experiment.reading.network import MAX_LEVEL
 from isim.experiment.studies.size.curve import Reading
 from isim.experiment.studies.size.effort import DECISIVE, ROUGH_RE
 from isim.experiment.studies.size.probes import Probes, value_text
@@ -14,8 +15,8 @@ from isim.model.errors import InputError, RunError
 from isim.model.questions.loss import Loss
 
 # From so many customers on, a tail that heads far past the last level is not followed further.
-LONG_SAMPLED, LONG_EXACT = 500, 20_000
-HOPELESS = 100
+LONG_SAMPLED, LONG_EXACT = 500, 5000
+HOPELESS = 100 * MAX_LEVEL
 
 
 @dataclass
@@ -54,7 +55,7 @@ class DeadEnds:
         if last.level > 1.4 * previous.level and not last.falls_with(previous):
             return last.excess > 10 * last.error
         needed = min(search.curve.level_at(0), 1e200)
-        return bool(problem.size * needed / last.level > HOPELESS * 1e6)
+        return bool(problem.size * needed / last.level > HOPELESS)
 
     def _out_of_reach(self) -> str:
         words = self.probes.experiment.event.words

@@ -13,6 +13,7 @@ from isim.model.questions.base import Level, level_text
 
 # The search needs several levels, so a larger solve gives way to the next method.
 QUICK_STATES = 150_000
+MOST_LISTED = 4
 
 
 @dataclass
@@ -74,9 +75,9 @@ class Probes:
 
     @property
     def so_far(self) -> str:
-        return "; ".join(
-            f"{self.experiment.event.words.symbol} = {level_text(level)}: {value_text(cell)}"
-            for level, cell in sorted(self.cells.items())
+        return ", ".join(
+            f"{value_text(cell)} at {self.place(level)}"
+            for level, cell in sorted(self.cells.items())[-MOST_LISTED:]
             if cell.log10_probability is not None
         )
 
