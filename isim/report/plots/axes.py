@@ -29,7 +29,9 @@ def log_y(axes: Axes, label: str) -> None:
 
 
 def legend(axes: Axes) -> None:
-    # Handed over by name, or a label that starts with an underscore would be dropped.
     lines = [line for line in axes.lines if line.get_gid() == "listed"]
     if lines:
-        axes.legend(lines, [str(line.get_label()) for line in lines])
+        # Labelled afterwards, since Matplotlib drops a label that starts with an underscore.
+        texts = axes.legend(lines, ["label"] * len(lines)).get_texts()
+        for text, line in zip(texts, lines, strict=True):
+            text.set_text(str(line.get_label()))
