@@ -58,13 +58,14 @@ class NestedRunner(BlockRunner):
         points = np.ascontiguousarray(points)
         weights, steps = np.ones(points.shape[1]), 0
         for _ in range(ROUNDS):
-            live = points[-1] < self.level
             moves, ratios = self.draw(points, rng.random(len(weights)))
-            np.multiply(weights, ratios, out=weights, where=live)
-            steps += int(np.count_nonzero(live))
-            # An ended path moves a customer from row 0 to row 0.
-            sources = self.sources.take(moves, mode="clip") * live.view(np.int8)
-            targets = self.targets.take(moves, mode="clip") * live.view(np.int8)
+            sources = self.sources.take(moves, mode="clip")
+            targets = self.targets.take(moves, mode="clip")
+            # A path that has ended stays as it is: it moves a customer from row 0 to row 0.
+            over = (points[-1] == self.level).nonzero()[0]
+            ratios[over], sources[over], targets[over] = 1, 0, 0
+            weights *= ratios
+            steps += len(weights) - len(over)
             shifts = (self.rows == targets).view(np.int8) - (self.rows == sources).view(np.int8)
             shifts[-1] *= -1
             points += shifts
@@ -84,12 +85,18 @@ class NestedRunner(BlockRunner):
         passed = running[:-1] <= _rounded_down(uniform * new_total, below.dtype)
         counter = np.min_scalar_type(len(running))
         moves = passed.view(np.uint8).sum(axis=0, dtype=counter).astype(np.int64)
-        entries = moves * lanes + np.arange(lanes)
+        entries = moves * lanes
+        entries += np.arange(lanes)
         widths = running.take(entries, mode="clip").astype(float)
         widths -= below.take(entries, mode="clip")
         old_total = (self.coarse @ is_on).astype(float)
         old_total += self.fine @ is_on
-        return moves, self.old.take(moves, mode="clip") * new_total / (old_total * widths)
+        # In place: old rate / old total, over width / new total.
+        ratios = self.old.take(moves, mode="clip")
+        ratios *= new_total
+        widths *= old_total
+        ratios /= widths
+        return moves, ratios
 
 
 def _rounded_down(values: Floats, real: np.dtype[np.floating]) -> Floats:
