@@ -3,7 +3,7 @@ VENV ?= .venv
 CONFIG ?= table3
 BIN := $(VENV)/bin
 
-.PHONY: help run test lint smoke trust tables bench clean
+.PHONY: help run test floors lint smoke trust tables bench clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-7s %s\n", $$1, $$2}' Makefile
@@ -13,6 +13,9 @@ run: $(VENV)/.core ## Print Table 3, or another experiment: make run CONFIG=tabl
 
 test: $(VENV)/.test ## Run the tests
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+floors: $(VENV)/floors/.installed ## Run the tests on the lowest declared versions; TESTS picks some
+	$(VENV)/floors/bin/pytest -q $(or $(TESTS),-n auto --maxprocesses 4)
 
 lint: $(VENV)/.lint ## Check the style of all code, and the types of the package
 	$(BIN)/ruff check .
@@ -38,6 +41,14 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "isim needs Python 3.11 or later: make PYTHON=python3.11")'
 	@echo "Setting up $(VENV) ..." >&2
 	@$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+# Each "name>=version" of pyproject.toml is pinned, and what those need is left at its newest.
+$(VENV)/floors/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing the lowest versions, which need Python 3.11 or 3.12 ..." >&2
+	@$(PYTHON) -m venv --clear $(@D)
+	@grep -oE '"[a-z][^"]*>=[0-9.]+"' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(@D)/pins.txt
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/pins.txt -e ".[test]" >&2
+	@touch $@
 
 # One stamp for each set of packages: core, or an extra of pyproject.toml.
 $(VENV)/.%: pyproject.toml | $(BIN)/python

@@ -1,7 +1,6 @@
 """The connection to a Dask scheduler."""
 
 import logging
-import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -11,9 +10,9 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from isim.experiment.extras import require_extra
-from isim.experiment.running.blas import one_thread
 from isim.experiment.running.cargo import Shared
 from isim.experiment.running.checkpoint import code_fingerprint
+from isim.experiment.running.remote import OTHER_VERSION, RemoteCall
 from isim.experiment.running.workers import WorkerDiedError
 from isim.model.errors import InputError, RunError
 
@@ -21,13 +20,14 @@ CONNECT_SECONDS = 5
 # How long a scheduler may be silent, or have no worker that can take a task.
 PATIENCE_SECONDS = 60
 GOES_ON = "The same command goes on from its checkpoint."
-OTHER_VERSION = "lacks this version of isim, NumPy or SciPy. Install the same ones there."
 
 
 class Cluster:
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         distributed = require_extra("distributed", "dask", "--scheduler")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client", "tornado.application"):
+            # Each has a level of its own, at which it prints tracebacks for a lost connection.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self.address, self.notify = address, notify
         self._tables: WeakKeyDictionary[Shared, Any] = WeakKeyDictionary()
         self._order = count()
@@ -73,7 +73,7 @@ class Cluster:
             sent = [self._table(each) if isinstance(each, Shared) else each for each in arguments]
             pickled = [isinstance(each, Shared) for each in arguments]
             options = {"pure": False, "priority": -next(self._order)}
-            call = _Call(function, pickled, code_fingerprint())
+            call = RemoteCall(function, pickled, code_fingerprint())
             return self.client.submit(call, *sent, **options)
 
     def _table(self, shared: Shared) -> Any:
@@ -145,24 +145,3 @@ class Cluster:
     def close(self, is_busy: bool) -> None:
         with suppress(OSError):
             self.client.close(timeout=CONNECT_SECONDS)
-
-
-class _Call:
-    """What a worker runs."""
-
-    def __init__(self, function: Callable[..., Any], pickled: list[bool], fingerprint: str) -> None:
-        self.function, self.pickled, self.fingerprint = function, pickled, fingerprint
-        # Dask learns how long tasks take by this name.
-        self.__name__ = function.__name__
-
-    def __call__(self, *arguments: Any) -> Any:
-        # The worker may have joined after the others were checked.
-        if code_fingerprint() != self.fingerprint:
-            raise RunError(f"A worker that joined the cluster {OTHER_VERSION}")
-        # Each task loads its own copy, since the threads of a worker must not share a sampler.
-        values = [
-            pickle.loads(each) if is_pickled else each
-            for each, is_pickled in zip(arguments, self.pickled, strict=True)
-        ]
-        with one_thread():
-            return self.function(*values)

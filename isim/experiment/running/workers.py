@@ -1,16 +1,19 @@
 """Worker processes on this machine, through joblib's executor."""
 
 import atexit
+import io
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 from isim.experiment.running.cargo import unwrapped
+from isim.experiment.running.interrupts import interrupts_blocked, interrupts_put_off
 from isim.experiment.running.threads import ONE_THREAD
 
 IDLE_SECONDS = 300
@@ -41,11 +44,11 @@ class Workers:
     def submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         from joblib.externals.loky import BrokenProcessPool
 
-        with _interrupts_put_off():
+        with interrupts_put_off(), _streams_present():
             while True:
                 self._executor = self._executor or _new_executor(self.threads)
                 try:
-                    with _interrupts_blocked():
+                    with interrupts_blocked():
                         return self._executor.submit(function, *unwrapped(arguments))
                 except BrokenProcessPool:
                     self._executor = None
@@ -64,7 +67,7 @@ class Workers:
     def close(self, is_busy: bool) -> None:
         executor, self._executor = self._executor, None
         if executor and is_busy:
-            with _interrupts_put_off():
+            with interrupts_put_off():
                 executor.shutdown(kill_workers=True)
         elif executor:
             _spare.clear()
@@ -92,33 +95,14 @@ def _new_executor(workers: int) -> Any:
 
 
 @contextmanager
-def _interrupts_put_off() -> Iterator[None]:
-    """Ctrl-C takes effect at the end. Blocking it is not enough, as another thread may take it."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+def _streams_present() -> Iterator[None]:
+    """Starting a worker flushes both, and Python has None for one that was closed at its start."""
+    with ExitStack() as stack:
+        if sys.stdout is None:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+        if sys.stderr is None:
+            stack.enter_context(redirect_stderr(io.StringIO()))
         yield
-        return
-    caught = []
-    signal.signal(signal.SIGINT, lambda *_: caught.append(True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if caught:
-            handler(signal.SIGINT, None)
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers started meanwhile inherit the mask, so Ctrl-C cannot catch one half started."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow(parent: int) -> None:

@@ -1,15 +1,19 @@
 """Real runs, killed part-way, must end with the digits of an unbroken one."""
 
+import errno
 import json
 import os
 import signal
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
+from isim.engine.tally import Tally
 from isim.experiment.running import checkpoint, pool
 from isim.experiment.running.pool import Pool, Task
 from tests.support.cells import digits
@@ -67,6 +71,55 @@ def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
         list(workers.run(tasks))
     values.remove(7)
     assert [stop.status for stop in values] == ["failed"]
+
+
+@pytest.mark.parametrize("started", [1, 2])
+def test_ctrl_c_as_the_workers_start_prints_no_traceback(started):
+    run = start(f"{LONG_RUN} --jobs 2", start_new_session=True)
+
+    def workers():
+        children = psutil.Process(run.pid).children()
+        with suppress(psutil.Error):
+            return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+        return []
+
+    wait_for(lambda: len(workers()) >= started)
+    # By now Python would turn the signal into an exception, and no initializer has run.
+    wait_for(lambda: sum(workers()[0].cpu_times()[:2]) > 0.03 * (started - 1))
+    os.killpg(run.pid, signal.SIGINT)
+    assert finish(run, exits=130)[1] == "Interrupted. The same command goes on from here.\n"
+
+
+def test_a_failed_write_is_told_once_and_tried_again(monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    notices, path = [], Path("checkpoint")
+    kept = checkpoint.Checkpoint(path, notices.append)
+    kept.cells["cell"] = checkpoint.Progress(chunks=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "write_atomically", full_disk)
+        kept.save()
+        kept.save()
+    assert len(notices) == 1
+    kept.save()
+    assert checkpoint.Checkpoint(path, print).cells == kept.cells
+
+
+def test_a_checkpoint_gives_back_every_field_of_a_tally():
+    rng = np.random.default_rng(1)
+    inner, outer = (Tally.of_logs(rng.normal(size=9), 20, 99) for _ in range(2))
+    kept = checkpoint.Checkpoint(Path("checkpoint"), print)
+    kept.cells["cell"] = checkpoint.Progress(2, replace(outer, divisor=inner), 0.5, None, 0.75)
+    kept.save()
+    assert checkpoint.Checkpoint(Path("checkpoint"), print).cells == kept.cells
+
+
+@pytest.mark.parametrize("package", ["numpy", "scipy"])
+def test_another_numpy_or_scipy_counts_as_other_code(package, monkeypatch):
+    ours = checkpoint.code_fingerprint()
+    monkeypatch.setattr(f"{package}.__version__", "0.1")
+    assert checkpoint.code_fingerprint.__wrapped__() != ours
 
 
 def with_another_sum(text):
