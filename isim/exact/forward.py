@@ -5,13 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isim.exact.linear import (
-    check_states,
-    factorises_cheaply,
-    memory_needed,
-    on_grid,
-    solve_in_logs,
-)
+from isim.exact.grid_cost import check_grid
+from isim.exact.linear import on_grid, solve_in_logs
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace
@@ -61,10 +56,7 @@ class Forward:
 
     def __init__(self, problem: Problem, space: StateSpace, limits: Limits) -> None:
         self.moves = problem.jackson.moves
-        needed = memory_needed(space.size, space.dimensions, len(self.moves))
-        limits.check_memory(needed, "The exact solve")
-        if not factorises_cheaply(space.size, space.dimensions):
-            check_states(space.size, limits)
+        check_grid(space, len(self.moves), limits)
         self.problem, self.space, self.limits = problem, space, limits
         self.states = space.states()
 

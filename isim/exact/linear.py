@@ -87,6 +87,11 @@ def solve_in_logs(
             return log_y
 
 
+def passes_for(log_smallest: float) -> int:
+    """How many passes `solve_in_logs` makes to get down to so small an entry."""
+    return 1 + int(max(log_smallest / np.log(SMALLEST), 0))
+
+
 def _reaches_source(matrix: Sparse, source: Floats) -> Any:
     from scipy.sparse.csgraph import dijkstra
 

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isim.exact.poisson import log_poisson_tail
 from isim.model.arrays import Floats, Ints
 from isim.model.jackson import Jackson
+from isim.model.limits import Limits
 from isim.model.problem import Problem
+from isim.model.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +21,8 @@ class Marginal:
     log_load: float
 
     @classmethod
-    def of(cls, network: Jackson, node: int) -> "Marginal":
-        offered = network.flows[node] / network.service[node]
+    def of(cls, network: Traffic, node: int) -> "Marginal":
+        offered = network.flows[node] / network.service_rates[node]
         ratios = np.log(offered / np.arange(1, network.servers[node] + 1))
         return cls(np.concatenate([[0.0], np.cumsum(ratios)]), float(ratios[-1]))
 
@@ -93,12 +96,22 @@ def log_state_weights(network: Jackson, states: Ints) -> Floats:
     )
 
 
-def log_share_of_time(problem: Problem) -> float:
+def log_share_of_time(problem: Problem, limits: Limits) -> float:
     """The stationary probability of being at or above the level, with no subtraction."""
-    levels = np.arange(1, problem.level + 1)
-    tails = np.full(problem.level, -np.inf)
-    for node, marginal in marginals(problem.jackson).items():
-        if problem.counted[node]:
-            tails = np.logaddexp(marginal.convolve(tails), marginal.log_tail(levels))
-            tails -= marginal.log_total
+    network, levels = problem.network, np.arange(1, problem.level + 1)
+    counted, is_endless = network.fed & (problem.counted > 0), np.isinf(network.servers)
+    tails: Floats = np.full(problem.level, -np.inf)
+    # All the nodes with endless servers together hold a Poisson number.
+    if offered := (network.flows / network.service_rates)[counted & is_endless].sum():
+        tails = log_poisson_tail(levels, offered)
+    for node in np.flatnonzero(counted & ~is_endless).tolist():
+        limits.check_clock()
+        marginal = Marginal.of(network, node)
+        tails = np.logaddexp(marginal.convolve(tails), marginal.log_tail(levels))
+        tails -= marginal.log_total
     return float(tails[-1])
+
+
+def share_of_time_seconds(problem: Problem, limits: Limits) -> float:
+    servers = np.nan_to_num(problem.network.servers, posinf=0) * problem.counted
+    return float(2e-8 * problem.level * np.minimum(servers + 5, problem.level).sum())

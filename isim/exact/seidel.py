@@ -18,10 +18,10 @@ from isim.model.arrays import Floats
 from isim.model.limits import Limits
 
 SWEEPS_PER_BLOCK = 10
-MOST_SWEEPS = 20_000
-MOST_TRIES = 4
-# The sweeps hand over once no entry grows by more than this factor in the later half of them.
-ROUGH = 100.0
+MOST_BLOCKS = 2000
+MOST_TRIES = 3
+# The sweeps hand over once no entry grows by more than this factor in a block.
+ROUGH = 1.5
 RESIDUAL = 1e-12
 
 
@@ -44,20 +44,21 @@ class Sweeps:
 
 
 def iterate(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
-    sweeps, rough, done, tries = Sweeps(matrix), np.zeros_like(source), 0, 0
-    while done < MOST_SWEEPS and tries < MOST_TRIES:
+    sweeps, rough, tried_at = Sweeps(matrix), np.zeros_like(source), [0]
+    for block in range(1, MOST_BLOCKS):
         earlier = rough
-        for _ in range(count := max(done, SWEEPS_PER_BLOCK)):
+        for _ in range(SWEEPS_PER_BLOCK):
             limits.check_clock()
             rough = sweeps.improved(rough, source)
-        done += count
-        if (rough > ROUGH * earlier + SMALLEST).any():
+        if block < 3 * tried_at[-1] or (rough > ROUGH * earlier + SMALLEST).any():
             continue
         if rough.min() <= SMALLEST:
             return rough
-        tries += 1
         if (solution := _finish(matrix, source, rough, sweeps, limits)) is not None:
             return solution
+        tried_at.append(block)
+        if len(tried_at) > MOST_TRIES:
+            break
     raise StiffError
 
 
@@ -78,7 +79,7 @@ def _finish(
     if solution is None:
         return None
     # Solving twice gives the mean length of the paths, by which the residual is magnified.
-    lengths = solve(solution, solution, 1e-2)
+    lengths = solve(solution, solution, 0.1)
     if lengths is None or (lengths > MOST_KRYLOV_CONDITION * solution).any():
         raise StiffError
     return solution

@@ -2,7 +2,11 @@
 
 import pytest
 
-from tests.support.cells import run_cell
+from isim.exact.elimination import Elimination
+from isim.exact.phases import cost
+from isim.exact.phases.cuts import cut_for
+from isim.exact.phases.states import States
+from tests.support.cells import experiment_of, run_cell
 from tests.support.phase_chains import PlainChain
 
 ERLANG = {"erlang": {"phases": 2, "rate": 7}}
@@ -69,3 +73,19 @@ def test_loss_anywhere(name):
 def test_a_busy_period_may_start_at_the_level():
     truth = PLAIN["loops"].answer(1, {"node": 2})
     assert run_cell(NETWORKS["loops"], 1, event={"node": 2}).probability == close(truth)
+
+
+@pytest.mark.parametrize("event", [{}, {"kind": "loss", "node": 2}], ids=str)
+@pytest.mark.parametrize("name", ["loops", "overloaded"])
+def test_sweeps_give_what_factorising_does(monkeypatch, name, event):
+    monkeypatch.setattr(cost, "WIDEST_FOR_LU", 0)
+    monkeypatch.setattr(Elimination, "__init__", None)
+    truth = PLAIN[name].answer(4, event)
+    assert run_cell(NETWORKS[name], 4, event=event).probability == close(truth)
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_states_are_counted_before_they_are_listed(name):
+    for event in ({}, {"node": 1}, {"steady_state": True}):
+        cut = cut_for(experiment_of(NETWORKS[name], 4, event=event).problem(4), depth=5)
+        assert cut.size == States(cut).size

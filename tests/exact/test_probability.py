@@ -5,7 +5,7 @@ import pytest
 
 import isim
 from isim.exact.band import lowest_level
-from isim.exact.probability import solve_forward
+from isim.exact.widening import solve_forward
 from isim.model.limits import Limits
 from tests.support import oracles
 from tests.support.cells import bundled_cell, problem_of, run_cell

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from isim.exact import band
 from tests.support import oracles
 from tests.support.cells import run_cell
 from tests.support.networks import tandem
@@ -65,11 +66,29 @@ def test_three_busy_nodes_agree_by_both_routes(arrival, servers, level):
     [
         tandem([1, 1e-6], 2, 2e-6, routing=[[0, 0], [0, 0]]),
         tandem([1, 1e-6], 2, 2, routing=[[0, 0], [0, 0.999999]]),
+        tandem([1, 1e-7], 2, 2e-7, routing=[[0, 0], [0, 0]]),
+        tandem([1, 1e-8], 2, 2, routing=[[0, 0], [0, 0.99999999]]),
     ],
 )
 def test_a_slow_node_beside_a_fast_one(network):
     truth = oracles.overflow(network, 60, cut=60, solve=oracles.eliminated)
     assert run_cell(network, 60).probability == close(truth)
+
+
+def test_a_slow_node_beside_two_fast_ones(monkeypatch):
+    monkeypatch.setattr(band, "factorises_cheaply", lambda *space: False)
+    network = tandem([1, 0, 1e-7], 2, 3, 2e-7, routing=[[0, 1, 0], [0, 0, 0], [0, 0, 0]])
+    truth = oracles.overflow(network, 16, solve=oracles.eliminated)
+    assert run_cell(network, 16).probability == close(truth)
+
+
+def test_a_source_that_all_but_never_switches():
+    """Each phase then has time to settle into an M/M/1/K of its own."""
+    source = {"mmpp": {"rates": [0.8, 0.1], "switching": [[0, 3e-13], [1e-13, 0]]}}
+    full = [load**30 * (1 - load) / (1 - load**31) for load in (0.8, 0.1)]
+    truth = np.average(full, weights=[0.8 * 1, 0.1 * 3])
+    cell = run_cell(tandem(source, 1, capacity=30), 30, event={"kind": "loss"})
+    assert cell.probability == close(truth)
 
 
 def test_rates_too_far_apart_for_doubles_are_skipped():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isim.exact.linear import Sparse
-from isim.exact.phases.cost import check_affordable, solve_for
+from isim.exact.phases.cost import check_affordable, moves_per_state, solve_for
 from isim.exact.phases.cuts import Cut
 from isim.exact.phases.moves import moves_from
 from isim.exact.phases.states import States
@@ -12,7 +12,7 @@ from isim.model.arrays import Floats, Ints
 from isim.model.limits import Limits
 from isim.model.questions.base import Level, Question
 
-BATCH = 16_384
+MOVES_PER_BATCH = 150_000
 
 
 class Chain:
@@ -27,7 +27,8 @@ class Chain:
         size = self.states.size
         # In each state, the rates of leaving it, and of adding to each side of the answer.
         self.leaving, self.scores, self.exposure = np.zeros((3, size))
-        batches = np.array_split(np.arange(size), size // BATCH + 1)
+        count = min(int(size * moves_per_state(cut.network) / MOVES_PER_BATCH) + 1, size)
+        batches = np.array_split(np.arange(size), count)
         self.matrix = vstack(list(map(self._rows, batches)), format="csr")
 
     def _rows(self, numbers: Ints) -> Sparse:

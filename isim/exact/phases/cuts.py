@@ -73,7 +73,7 @@ def cut_for(problem: Problem, depth: float) -> Cut:
     stored = np.minimum(heights, servers[:, None] + heights * speeds) * network.reaches
     stored = stored.max(axis=1) * (1 + depth / 100) + backlog @ network.reaches
     margins = _margins(network, depth)
-    rooms = np.where(np.isfinite(network.capacity), network.capacity, np.ceil(stored + margins))
+    rooms = _rooms(network, stored + margins)
     rooms = np.where(network.fed, rooms, np.minimum(rooms, backlog @ network.reaches))
     most = heights.max() * (1 + depth / 100) + backlog.sum() + _population(network, margins)
     if problem.question.is_long_run:
@@ -88,7 +88,7 @@ def cut_for(problem: Problem, depth: float) -> Cut:
 def everyday_cut(network: Network, depth: float) -> Cut:
     """A cut that the network reaches for about exp(−depth) of the time."""
     margins = _margins(network, depth)
-    rooms = np.minimum(network.capacity, np.ceil(margins)) * network.fed
+    rooms = _rooms(network, margins) * network.fed
     most = _population(network, margins)
     return _cut(network, rooms, rooms, most, most)
 
@@ -98,6 +98,11 @@ def _heights(problem: Problem) -> Floats:
     if isinstance(problem.question, Loss):
         return np.asarray(np.nan_to_num(problem.network.capacity, posinf=0) * problem.counted)
     return np.asarray(problem.counted * float(problem.level))
+
+
+def _rooms(network: Network, needed: Floats) -> Floats:
+    """A capacity far past what is needed is cut too. Near it, one whole solve is quicker."""
+    return np.where(2 * needed < network.capacity, np.ceil(needed), network.capacity)
 
 
 def _cut(network: Network, tops: Floats, rooms: Floats, high: float, most: float) -> Cut:

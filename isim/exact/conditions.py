@@ -1,0 +1,101 @@
+"""What each route to an exact answer asks of a problem."""
+
+import math
+from itertools import islice
+
+from isim.exact.backwards import reversed_spaces
+from isim.exact.forward import growing_spaces
+from isim.exact.one_node.mg1 import MOST_CUSTOMERS, customers_needed
+from isim.exact.phases.clocks import MOST_PHASES, phase_count
+from isim.model.problem import Problem
+from isim.model.questions.delay import Wait
+from isim.model.times.base import Times
+
+# A forward solve on fewer states takes about a second.
+WORTH_REVERSING = 1e5
+
+
+def _is_poisson(problem: Problem) -> bool:
+    return all(source.exponential_rate for source in problem.network.sources.values())
+
+
+def is_jackson(problem: Problem) -> bool:
+    return problem.network.jackson is not None
+
+
+def has_product_form(problem: Problem) -> bool:
+    """Where servers are endless, only the mean of a service counts."""
+    network = problem.network
+    nodes = zip(network.service, network.servers, strict=True)
+    is_local = all(times.exponential_rate or math.isinf(servers) for times, servers in nodes)
+    return is_local and _is_poisson(problem) and not network.has_capacities
+
+
+def _reverses(problem: Problem) -> bool:
+    return is_jackson(problem) and not problem.network.has_capacities and problem.is_busy_cycle
+
+
+def reverses_on_a_band(problem: Problem) -> bool:
+    return problem.question.node is None and _reverses(problem)
+
+
+def is_quicker_reversed(problem: Problem) -> bool:
+    if problem.question.node is None or not _reverses(problem):
+        return False
+    (forward,) = islice(growing_spaces(problem), 1)
+    if forward.dimensions < 3 or forward.size < WORTH_REVERSING:
+        return False
+    return next(reversed_spaces(problem)).size < forward.size
+
+
+def is_birth_death(problem: Problem) -> bool:
+    network = problem.network
+    if network.nodes > 1 or not network.has_capacities or not _is_poisson(problem):
+        return False
+    return bool(network.service[0].exponential_rate) or network.capacity[0] <= network.servers[0]
+
+
+def is_mg1(problem: Problem) -> bool:
+    network = problem.network
+    return network.servers == (1,) and not network.shares.any() and _is_poisson(problem)
+
+
+def is_short_mg1(problem: Problem) -> bool:
+    return is_mg1(problem) and customers_needed(problem) <= MOST_CUSTOMERS
+
+
+def is_unlimited_mg1(problem: Problem) -> bool:
+    return is_mg1(problem) and not problem.network.has_capacities
+
+
+def has_few_phases(times: Times) -> bool:
+    return (phase_count(times) or math.inf) <= MOST_PHASES
+
+
+def has_phases(problem: Problem) -> bool:
+    return all(map(has_few_phases, (*problem.network.sources.values(), *problem.network.service)))
+
+
+def _is_one_visit(problem: Problem) -> bool:
+    """The time that is asked for is spent in a single visit to one node."""
+    is_alone = problem.network.nodes == 1 and not problem.network.shares.any()
+    return is_alone or problem.question.node is not None or isinstance(problem.question, Wait)
+
+
+def is_pure_delay(problem: Problem) -> bool:
+    network, node = problem.network, problem.question.node or 0
+    return _is_one_visit(problem) and math.isinf(min(network.servers[node], network.capacity[node]))
+
+
+def is_mmc_visit(problem: Problem) -> bool:
+    return _is_one_visit(problem) and has_product_form(problem)
+
+
+def is_one_finite_visit(problem: Problem) -> bool:
+    return is_birth_death(problem) and not problem.network.shares.any()
+
+
+def is_plain_jackson_tandem(problem: Problem) -> bool:
+    network = problem.network
+    is_line = is_jackson(problem) and network.is_plain and network.line is not None
+    return is_line and problem.question.node is None

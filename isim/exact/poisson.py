@@ -1,0 +1,52 @@
+"""The Poisson law and the incomplete gamma functions, in logs, far past the range of doubles."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from isim.exact.logs import log_of
+from isim.model.arrays import Floats, Ints
+
+Numbers = Floats | Ints | float
+# Below this SciPy's functions are about to underflow, and a series converges quickly.
+TINY = 1e-280
+
+
+def log_poisson(counts: Numbers, means: Numbers) -> Floats:
+    from scipy.special import gammaln, xlogy
+
+    return np.asarray(xlogy(counts, means) - means - gammaln(np.add(counts, 1)))
+
+
+def log_poisson_tail(counts: Numbers, means: Numbers) -> Floats:
+    """P(N ≥ count), for counts of 1 or more."""
+    from scipy.special import gammainc
+
+    counts, means = np.broadcast_arrays(np.atleast_1d(counts), means)
+    plain = gammainc(counts, means)
+    logs, far = log_of(plain), plain < TINY
+    count, mean = counts[far], means[far]
+    logs[far] = log_poisson(count, mean) + _log_series(lambda k: mean / (count + k))
+    return logs
+
+
+def log_gamma_tail(shape: float, times: Floats) -> Floats:
+    """P(T > t) for a gamma time of rate 1."""
+    from scipy.special import gammaincc
+
+    plain = gammaincc(shape, times)
+    logs, far = log_of(plain), plain < TINY
+    time = times[far]
+    logs[far] = log_poisson(shape - 1, time) + _log_series(lambda k: (shape - k) / time)
+    return logs
+
+
+def _log_series(ratio: Callable[[int], Floats]) -> Floats:
+    """1 + r₁ + r₁r₂ + …"""
+    term, order = ratio(1), 1
+    total = 1 + term
+    while np.abs(term).max(initial=0) > 1e-15:
+        order += 1
+        term = term * ratio(order)
+        total += term
+    return np.asarray(np.log(total))
