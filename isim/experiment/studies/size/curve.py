@@ -19,6 +19,7 @@ class Reading:
     # Its standard error; 0 if exact.
     error: float = 0.0
     steps: int = 0
+    is_reliable: bool = True
 
     @property
     def is_enough(self) -> bool:

@@ -32,7 +32,7 @@ def find(search: Search, read: Read, first: Level, asked_re: float | None) -> No
     level = scale.up(curve.level_at(0))
     precision = asked_re or _default_precision(search, level)
     if curve.slope * (scale.after(level) - level) < precision:
-        _straddle(search, lambda level: read(level, precision), precision)
+        _straddle(search, lambda level: _reliable(read, level, precision), precision)
         return
     start = asked_re or rough
     while not search.is_closed:
@@ -55,10 +55,19 @@ def _default_precision(search: Search, level: Level) -> float:
     return min(max(min(needed, LOOSEST_RE), affordable, FINEST_RE), ROUGH_RE)
 
 
+def _reliable(read: Read, level: Level, error: float) -> Reading:
+    """A larger sample may settle the doubts about a small one."""
+    reading = read(level, error)
+    closer = reading.error / 3
+    if reading.is_reliable or closer < FINEST_RE or 9 * reading.steps > MOST_STEPS:
+        return reading
+    return read(level, closer)
+
+
 def decided(read: Read, level: Level, error: float, finest: float) -> Reading:
     """Read a level ever more closely, until it is clear on which side of the target it lies."""
     while True:
-        reading = read(level, error)
+        reading = _reliable(read, level, error)
         closer = max(min(error, reading.error) / 3, finest)
         # A reading that missed its error has run into a limit, and would again.
         if abs(reading.excess) > DECISIVE * reading.error or not reading.error <= error:

@@ -31,7 +31,8 @@ class Probes:
             self.cells[level], self.asked[level] = self._answer(level, error), error
         cell = self.cells[level]
         excess = (self._log10(cell) - self.log10_target) * math.log(10)
-        return Reading(level, excess, (cell.re_percent or 0) / 100, cell.steps or 0)
+        error = (cell.re_percent or 0) / 100
+        return Reading(level, excess, error, cell.steps or 0, cell.status == "ok")
 
     def place(self, level: Level) -> str:
         return f"{self.experiment.event.words.level} {level_text(level)}"
