@@ -8,7 +8,7 @@ from isim.experiment.cautions import cautions
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
 from isim.model.questions.base import Level, Question, Words, level_text
-from isim.model.questions.overflow import CycleOverflow
+from isim.model.questions.overflow import CycleOverflow, Overflow
 from isim.model.questions.table import question_of
 from isim.report.figures import MISSING, b_text, estimates
 from isim.report.sheet import Column
@@ -45,7 +45,8 @@ class View:
         network = self.experiment["network"]
         nodes = len(network["service"])
         title = str(self.experiment["title"] or f"A network of {nodes} node{'s' * (nodes > 1)}")
-        if network["routing"] != "tandem" or set(network.get("servers", ())) != {1}:
+        is_tandem = network["routing"] == "tandem" and set(network.get("servers", ())) == {1}
+        if not (is_tandem and isinstance(self.question, Overflow)):
             return title
         first, *later = network["arrival"]
         rates = [first, *network["service"]]
