@@ -21,9 +21,22 @@ def tail_shape(tally: Tally) -> float:
     return float(np.mean(tail[:-1] - tail[-1])) if len(tail) > 1 else 0.0
 
 
+def behind_variance(tally: Tally) -> float:
+    """(Σd²)² / Σd⁴ over the deviations d: about how many scores the error bar rests on."""
+    deviations = np.exp(np.array(tally.tail) - tally.log_scale) - tally.total / tally.count
+    fourth = float(np.sum(deviations**4))
+    return max(tally.spread**2 / fourth, 1) if fourth and tally.spread else float(tally.count)
+
+
+def errors_apart(tally: Tally, other: Tally) -> float:
+    """How many of their combined standard errors one estimate lies above the other."""
+    gap = tally.log_estimate - other.log_estimate
+    return gap / math.hypot(tally.relative_error, other.relative_error)
+
+
 def too_few_hits(tally: Tally) -> str | None:
     if tally.hits < FEWEST_HITS:
-        return f"Only {tally.hits} of {tally.paths} replications overflowed, too few to trust."
+        return f"Only {tally.hits} of {tally.paths} replications scored, too few to trust."
     return None
 
 
@@ -38,14 +51,13 @@ def heavy_tail(tally: Tally) -> str | None:
     if (share := largest[0] / tally.total) > max(LARGEST_SHARE, 3 / tally.hits):
         return f"The weights have a heavy tail: one path makes up {share:.0%} of the estimate."
     # A shape alone would mistake a few evenly spaced weights for a tail.
-    behind_variance = tally.spread**2 / np.sum((largest - tally.total / tally.paths) ** 4 + 1e-300)
-    shape = tail_shape(tally)
-    if (shape > HEAVY_SHAPE and behind_variance < 4 * FEWEST_BEHIND_VARIANCE) or (
-        shape > INFINITE_VARIANCE_SHAPE and behind_variance < FEWEST_BEHIND_VARIANCE
+    behind, shape = behind_variance(tally), tail_shape(tally)
+    if (shape > HEAVY_SHAPE and behind < 4 * FEWEST_BEHIND_VARIANCE) or (
+        shape > INFINITE_VARIANCE_SHAPE and behind < FEWEST_BEHIND_VARIANCE
     ):
         return (
             f"The weights have a heavy tail (Pareto shape {shape:.2f}), and the error bar "
-            f"rests on about {math.ceil(behind_variance)} of the paths."
+            f"rests on about {math.ceil(behind)} of the paths."
         )
     return None
 
@@ -56,10 +68,10 @@ def sample_doubt(tally: Tally) -> str | None:
     return too_few_hits(tally) or heavy_tail(tally)
 
 
-def cycle_doubt(problem: Problem, tally: Tally) -> str | None:
+def cycles_doubt(problem: Problem, tally: Tally) -> str | None:
     """In steady state, a node that few cycles visit may still be busy for much of the time."""
-    if not tally.divisor:
-        return None
+    if (doubt := sample_doubt(tally)) or not tally.divisor:
+        return doubt
     network = problem.network
     duration = tally.paths * math.exp(tally.divisor.log_estimate)
     for node in np.flatnonzero(duration * network.flows / network.visits.diagonal() < FEWEST_HITS):

@@ -24,3 +24,5 @@ class Setup:
     paths: int
     rng: Generator
     limits: Limits
+    # The relative error at which the run will stop, if it has a target.
+    target_re: float | None = None

@@ -1,7 +1,7 @@
 """Sums of scores on a shared log scale, so that nothing underflows."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,8 +24,12 @@ class Tally:
     spread: float = 0.0
     # The logs of the largest scores, largest first.
     tail: tuple[float, ...] = field(default=(), repr=False)
-    # The denominator, where the estimate is a ratio of two independent means.
+    # The denominator, where the estimate is a ratio of two means.
     divisor: "Tally | None" = None
+    # Where replications are not independent, the number of roots that they are added up by.
+    roots: int = 0
+    # The sum of products of a root's deviations in score and in divisor, in the units of both.
+    comoment: float = 0.0
 
     @classmethod
     def of_logs(cls, log_scores: Floats, paths: int, steps: int) -> "Tally":
@@ -44,6 +48,22 @@ class Tally:
         tail = np.log(largest[largest > 0]) + log_scale
         return cls(paths, len(scores), steps, log_scale, total, spread, tuple(tail.tolist()))
 
+    @classmethod
+    def of_ratio(cls, log_scores: Floats, divisors: Floats, paths: int, steps: int) -> "Tally":
+        """From each root's score and its part of the denominator."""
+        roots = len(divisors)
+        above = cls.of_logs(log_scores[log_scores > -np.inf], roots, steps)
+        below = cls.of_scaled(divisors[divisors > 0], 0.0, roots, 0)
+        comoment = float(
+            np.sum(np.exp(log_scores - above.log_scale) * (divisors - divisors.mean()))
+        )
+        return replace(above, paths=paths, roots=roots, divisor=below, comoment=comoment)
+
+    @property
+    def count(self) -> int:
+        """How many independent scores there are."""
+        return self.roots or self.paths
+
     def __add__(self, other: "Tally") -> "Tally":
         if not self.paths:
             return other
@@ -51,43 +71,51 @@ class Tally:
         mine, theirs = (
             math.exp(each.log_scale - log_scale) if each.hits else 0.0 for each in (self, other)
         )
-        paths = self.paths + other.paths
-        gap = self.total * mine / self.paths - other.total * theirs / other.paths
+        pairs = self.count * other.count / (self.count + other.count)
+        gap = self.total * mine / self.count - other.total * theirs / other.count
         spread = self.spread * mine**2 + other.spread * theirs**2
+        comoment = self.comoment * mine + other.comoment * theirs
+        if self.roots and self.divisor and other.divisor:
+            divisor_gap = self.divisor.total / self.count - other.divisor.total / other.count
+            comoment += gap * divisor_gap * pairs
         return Tally(
-            paths=paths,
+            paths=self.paths + other.paths,
             hits=self.hits + other.hits,
             steps=self.steps + other.steps,
             log_scale=log_scale,
             total=self.total * mine + other.total * theirs,
-            spread=spread + gap**2 * self.paths * other.paths / paths,
+            spread=spread + gap**2 * pairs,
+            roots=self.roots + other.roots,
+            comoment=comoment,
             tail=tuple(sorted(self.tail + other.tail, reverse=True)[:TAIL_SIZE]),
             divisor=self.divisor + other.divisor if self.divisor and other.divisor else None,
         )
 
     @property
     def has_estimate(self) -> bool:
-        return self.total > 0
+        return self.total > 0 and (not self.divisor or self.divisor.has_estimate)
 
     @property
     def log_estimate(self) -> float:
-        log_mean = self.log_scale + math.log(self.total / self.paths)
+        log_mean = self.log_scale + math.log(self.total / self.count)
         return log_mean - (self.divisor.log_estimate if self.divisor else 0.0)
 
     @property
     def relative_error(self) -> float:
-        """The standard error over the estimate."""
-        if self.paths < 2 or not self.has_estimate:
+        """The standard error over the estimate; for a ratio, by the delta method."""
+        if self.count < 2 or not self.has_estimate:
             return math.inf
-        own = math.sqrt(self.spread * self.paths / (self.paths - 1)) / self.total
-        both = math.hypot(own, self.divisor.relative_error if self.divisor else 0)
+        squares = self.spread / self.total**2
+        if below := self.divisor:
+            squares += (below.spread / below.total - 2 * self.comoment / self.total) / below.total
+        error = math.sqrt(max(squares, 0) * self.count / (self.count - 1))
         # However equal the scores are, the next path might have scored otherwise.
-        return max(both, 1 / self.paths, PRECISION)
+        return max(error, 1 / self.paths, PRECISION)
 
     @property
     def effective_hits(self) -> float:
         """(ΣW)² / ΣW²: how many equal weights would tell as much."""
-        return self.total**2 / (self.spread + self.total**2 / self.paths) if self.total else 0.0
+        return self.total**2 / (self.spread + self.total**2 / self.count) if self.total else 0.0
 
     @property
     def work(self) -> float:

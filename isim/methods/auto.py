@@ -1,4 +1,4 @@
-"""Picks a sampler for the problem, with nothing to tune."""
+"""Picks a sampler that is known to be sound, in less time than the run will take."""
 
 import math
 from collections.abc import Sequence
@@ -6,77 +6,92 @@ from dataclasses import replace
 
 from isim.engine.sampler import Setup
 from isim.exact.product_form import log_cycle_steps
-from isim.methods import needs
-from isim.methods.base import B, Choice, Design, Estimator, Options
+from isim.methods.backing import agreeing_tilt, solved_tilt
+from isim.methods.base import MORE_REPLICATIONS, B, Choice, Design, Estimator, Options
+from isim.methods.critical_path.method import CriticalPath
 from isim.methods.mc import MonteCarlo
+from isim.methods.pw import ParekhWalrand
 from isim.methods.reversal.method import Reversal
-from isim.methods.search import PILOT_PATHS, PROBE_PATHS, best_of
+from isim.methods.split import forecast
+from isim.methods.split.method import Split
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
 
-# With this share of hits, plain simulation is as good as anything, and cannot mislead.
-COMMON = 0.1
-PROBE_STEPS = 20_000
+BOUNDED = "Its weights are bounded."
+# Plain simulation is tried first where the answer may be above about e^−this.
+WORTH_A_PROBE = 25
+PROBE_PATHS, PROBE_STEPS, PROBE_HITS = 200, 150_000, 20
+# It is as good as anything if one replication has at most this variance, or the run is this short.
+COMMON_VARIANCE, QUICK_STEPS = 100, 1e7
+# Time reversal has to drain the network where overflow is not rare.
+SHORT_CYCLE = 2000
 
 
 class Auto(Estimator):
     name, label = "auto", "Auto"
-    needs = (needs.busy_cycle_unless_markov,)
-    remedy = "More replications may help."
+    remedy = MORE_REPLICATIONS
 
-    def __init__(self, others: Sequence[Estimator]) -> None:
-        """`others` compete, beside `mc`, where time reversal does not apply."""
-        self.others = others
+    def __init__(self, solvable: Sequence[Estimator], others: Sequence[Estimator]) -> None:
+        """Tilts whose variance a solve can give, and those that only splitting can back."""
+        self.solvable, self.others = solvable, others
+
+    def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
+        serving = (each for each in (Reversal(), CriticalPath()) if not each.refusal(problem))
+        return next(serving, Split()).rough_seconds(problem, paths, target_re)
 
     def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
         choice, reason = self._pick(problem, options, setup)
         b = "" if choice.options.b is None else f" with b = {_plain(choice.options.b)}"
-        note = f"auto chose {choice.estimator.name}{b}: {reason}."
-        return replace(choice, notes=(note, *choice.notes))
+        note = f"auto chose {choice.estimator.name}{b}: {reason}"
+        return replace(choice, notes=(note, *choice.notes), is_backed=True)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         choice = self.choose(problem, options, setup)
         return choice.estimator.design(problem, choice.options, setup)
 
     def _pick(self, problem: Problem, options: Options, setup: Setup) -> tuple[Choice, str]:
-        plain, reversal = Choice(MonteCarlo(), options), Reversal()
-        reverses = not reversal.refusal(problem)
-        if reverses:
+        reversal = Reversal()
+        if reverses := not reversal.refusal(problem):
             design = reversal.design(problem, options, setup)
             if design.depth or design.brink.log_weight < math.log(1e-3):
-                reason = "overflow is rare and the network has a product form"
-                return Choice(reversal, options), reason
-        if _is_common(problem, setup):
-            return plain, "overflow is not rare"
-        if reverses:
-            if log_cycle_steps(problem.jackson) > math.log(setup.limits.max_steps):
-                return plain, "overflow is not rare enough for time reversal"
-            rivals = [Choice(reversal, options)]
-        else:
-            serving = [each for each in self.others if not each.refusal(problem)]
-            rivals = list(
-                filter(None, (each.nominate(problem, options, setup) for each in serving))
-            )
-        if not rivals:
-            return plain, "no other method serves this network and event"
-        quick = replace(setup, paths=min(setup.paths, PILOT_PATHS // 2))
-        best = best_of([*rivals, plain], problem, quick)
-        if best is plain:
-            return plain, "overflow is not rare enough for another method to do better here"
-        return best, "it needs the fewest steps for a given error"
+                reason = "overflow is rare and the network has a product form."
+                return Choice(reversal, options), f"{reason} {BOUNDED}"
+        if _is_easy(problem, setup):
+            return Choice(MonteCarlo(), options), f"{problem.question.kind} is not rare."
+        if reverses and log_cycle_steps(problem.jackson) < math.log(SHORT_CYCLE):
+            return Choice(reversal, options), f"the network has a product form. {BOUNDED}"
+        if not CriticalPath().refusal(problem):
+            return Choice(CriticalPath(), options), f"the network is a line. {BOUNDED}"
+        if ParekhWalrand().is_bounded(problem):
+            return Choice(ParekhWalrand(), options), f"there is one queue. {BOUNDED}"
+        seconds = forecast.rough_seconds(problem, setup.paths, setup.target_re)
+        return (
+            solved_tilt(self.solvable, problem, options, setup, seconds)
+            or agreeing_tilt(self.others, problem, options, setup, seconds)
+            or (Choice(Split(), options), f"it needs no formula for the network. {BOUNDED}")
+        )
 
 
-def _is_common(problem: Problem, setup: Setup) -> bool:
-    overflow = problem.at_level(problem.level)
-    limits = replace(setup.limits, max_steps=min(setup.limits.max_steps, PROBE_STEPS))
+def _is_easy(problem: Problem, setup: Setup) -> bool:
+    if forecast.rough_rarity(problem) > WORTH_A_PROBE and problem.network.loads.max() < 1:
+        return False
+    limits = replace(setup.limits, budget=30 * PROBE_STEPS)
     probe = replace(setup, paths=PROBE_PATHS, limits=limits)
     try:
-        sampler = MonteCarlo().design(overflow, Options(), probe).sampler(probe)
-        return sampler.sample(PROBE_PATHS, probe.rng, limits).hits >= COMMON * PROBE_PATHS
+        sampler = MonteCarlo().design(problem, Options(), probe).sampler(probe)
+        tally = sampler.sample(PROBE_PATHS, probe.rng, limits)
+        if (more := PROBE_PATHS * PROBE_STEPS // (tally.steps + 1)) > PROBE_PATHS:
+            tally += sampler.sample(more, probe.rng, limits)
     except OutOfTimeError:
         raise
     except LimitError:
         return False
+    if tally.effective_hits < min(PROBE_HITS, tally.count / 10):
+        return False
+    if setup.target_re and tally.work / setup.target_re**2 < QUICK_STEPS:
+        return True
+    is_common = tally.has_estimate and tally.log_estimate > -math.log(COMMON_VARIANCE)
+    return is_common or tally.relative_error**2 * tally.paths < COMMON_VARIANCE
 
 
 def _plain(b: B) -> str:

@@ -1,11 +1,15 @@
 """What every method is: a name, the problems that it serves, and a way to answer them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
-from isim.engine.markov.samplers import markov_sampler
+from isim.engine.diagnostics import cycles_doubt, sample_doubt
+from isim.engine.markov.samplers import check_cycles_end, markov_sampler
 from isim.engine.sampler import Sampler, Setup
+from isim.engine.tally import Tally
 from isim.exact.true_error import TrueError, true_error
 from isim.methods.needs import Need, first_unmet
 from isim.model.limits import Limits
@@ -35,15 +39,42 @@ class Options:
         return self.b[node] if isinstance(self.b, tuple) else self.b
 
 
+# Says why a tally's error bar cannot be trusted, if it cannot. It travels to the workers.
+Judge = Callable[[Tally], str | None]
+PROBE_PATHS = 128
+MORE_REPLICATIONS = "More replications may help."
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What a run is cut into chunks by. Nothing here comes from a clock."""
+
+    seconds_per_path: float
+    # The replications of the first chunk and of a full one, where the sampler needs its own.
+    chunk_sizes: tuple[int, int] | None = None
+    # What a pilot says that the target takes.
+    foreseen_paths: int = 0
+
+
 class Design(ABC):
     """A method worked out for one problem."""
 
     notes: tuple[str, ...] = ()
     # Every hit scores 1, so a run without hits still bounds the probability.
     unweighted: bool = False
+    # No weight can be far above the rest, so a sample can vouch for itself.
+    is_bounded: bool = False
 
     @abstractmethod
     def sampler(self, setup: Setup) -> Sampler: ...
+
+    def pace(self, sampler: Sampler, setup: Setup) -> Pace:
+        steps = sampler.sample(PROBE_PATHS, setup.rng, setup.limits).steps
+        return Pace(sampler.step_cost * (steps / PROBE_PATHS + 20))
+
+    @property
+    def judge(self) -> Judge:
+        return sample_doubt
 
     def true_error(self, limits: Limits) -> TrueError | None:
         return None
@@ -55,8 +86,14 @@ class MarkovDesign(Design):
     measure: Measure
     notes: tuple[str, ...] = ()
     unweighted: bool = False
+    is_bounded: bool = False
+
+    @property
+    def judge(self) -> Judge:
+        return partial(cycles_doubt, self.problem)
 
     def sampler(self, setup: Setup) -> Sampler:
+        check_cycles_end(self.problem, setup.limits)
         return markov_sampler(self.problem, self.measure, setup)
 
     def true_error(self, limits: Limits) -> TrueError | None:
@@ -86,7 +123,7 @@ class Method:
         """Fill in the defaults that depend on the problem."""
         return options
 
-    def rough_seconds(self, problem: Problem, paths: int) -> float:
+    def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
         """A forecast that costs nothing, good enough to tell whether a worker pool will pay."""
         network = problem.network
         per_step = 1e-9 * network.nodes if network.jackson and network.nodes < 10 else 1e-7
@@ -103,9 +140,13 @@ class Estimator(Method, ABC):
         """Settle whatever the options leave open. This search is not timed."""
         return Choice(self, options)
 
-    def nominate(self, problem: Problem, options: Options, setup: Setup) -> "Choice | None":
-        """What it enters when `auto` compares methods; None if the problem is too large for it."""
-        return self.choose(problem, options, setup)
+    def nominees(self, problem: Problem, options: Options, setup: Setup) -> list["Choice"]:
+        """The few settings that `auto` should try, likeliest first."""
+        return [self.choose(problem, options, setup)]
+
+    def setup_seconds(self, problem: Problem) -> float:
+        """Roughly what `nominees` and `design` cost."""
+        return 0.0
 
     @abstractmethod
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design: ...
@@ -116,3 +157,5 @@ class Choice:
     estimator: Estimator
     options: Options
     notes: tuple[str, ...] = ()
+    # The chooser has evidence that the error bar holds, and its notes give it.
+    is_backed: bool = False

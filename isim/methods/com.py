@@ -12,12 +12,6 @@ from isim.methods.tilting import TiltedDesign
 from isim.model.problem import Problem
 
 
-def _nesting(problem: Problem, options: Options, positions: list[int]) -> Nesting:
-    """The engine numbers the nodes in line order, which a file need not."""
-    line = problem.network.line or ()
-    return Nesting.of(positions, lambda position: options.b_at(line[position]))
-
-
 class ComTheta(RangedEstimator):
     name, label = "com-theta", "COM-θ"
     options = ("b", "dependence")
@@ -34,20 +28,20 @@ class ComTheta(RangedEstimator):
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         if options.b is not None and options.dependence == "full":
-            nesting = _nesting(problem, options, queueing_nodes(problem.network.in_line_order()))
+            nesting = Nesting.of(queueing_nodes(problem.network), options.b_at)
             if all(map(math.isinf, nesting.ranges)):
                 return "b", NEVER_PUSHES
         return None
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        pushed = queueing_nodes(problem.network.in_line_order())
+        pushed = queueing_nodes(problem.network)
         notes = tuple(
             f"Node {node + 1} has no tilt θ > 0, as it cannot build a queue, so it is not pushed."
             for node in range(problem.network.nodes)
             if node not in pushed
         )
         base = pushed.pop(0) if options.dependence == "partial" else None
-        nesting = _nesting(problem, options, pushed)
+        nesting = Nesting.of(pushed, options.b_at)
         return TiltedDesign(problem, base, nesting, self.blends_parameters, notes)
 
 

@@ -95,11 +95,6 @@ def busy_cycle(problem: Problem) -> str | None:
     return "serves only overflow from an empty network until it is empty again"
 
 
-def busy_cycle_unless_markov(problem: Problem) -> str | None:
-    reason = overflow(problem) or jackson_or_tilted_tandem(problem)
-    return reason or (None if problem.network.jackson else plain_nodes(problem))
-
-
 def a_node_that_queues(problem: Problem) -> str | None:
     if problem.network.jackson or queueing_nodes(problem.network):
         return None

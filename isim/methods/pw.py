@@ -25,8 +25,14 @@ class ParekhWalrand(Estimator):
         needs.a_node_that_queues,
     )
 
+    def is_bounded(self, problem: Problem) -> bool:
+        """One queue never idles within a cycle, which bounds the weight as in Lundberg's proof."""
+        is_one_queue = problem.network.line == (0,) and not needs.busy_cycle(problem)
+        return is_one_queue and not self.refusal(problem)
+
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         if not problem.network.jackson:
             tilts = critical_tilts(problem.network)
-            return TiltedDesign(problem, base=min(reversed(tilts), key=tilts.__getitem__))
+            pushed = min(reversed(tilts), key=tilts.__getitem__)
+            return TiltedDesign(problem, pushed, is_bounded=self.is_bounded(problem))
         return MarkovDesign(problem, pw_measure(problem.jackson))

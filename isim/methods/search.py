@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from isim.engine.diagnostics import FEWEST_HITS, sample_doubt
+from isim.engine.markov.samplers import check_cycles_end
 from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
 from isim.exact.true_error import mean_steps
@@ -104,7 +105,13 @@ class RangedEstimator(Estimator):
         each = (replace(options, b=b) for b in options.b_candidates)
         return [Choice(self, one) for one in each if not self.option_refusal(problem, one)]
 
+    def nominees(self, problem: Problem, options: Options, setup: Setup) -> list[Choice]:
+        """The best b grows like the logarithm of the level. Too large a one is the safer slip."""
+        b = math.ceil(math.log2(problem.level))
+        return self.candidates(problem, replace(options, b_candidates=(b, max(b - 3, 2))))
+
     def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
+        check_cycles_end(problem, setup.limits)
         if options.b is not None:
             return Choice(self, options)
         return best_of(self.candidates(problem, options), problem, setup)

@@ -12,6 +12,7 @@ from isim.methods.pw import ParekhWalrand
 from isim.methods.reversal.method import Reversal
 from isim.methods.sda.method import Sda
 from isim.methods.sdh import Sdh, SdhA, SdhFull
+from isim.methods.split.method import Split
 from isim.model.problem import Problem
 
 METHODS: dict[str, Method] = {
@@ -30,7 +31,11 @@ METHODS: dict[str, Method] = {
         ComTheta(),
         Reversal(),
         CriticalPath(),
-        Auto(others=(Subsolution(), Sda(), Sdh(), SdhFull(), JunejaNicola(), ComP(), ComTheta())),
+        Split(),
+        Auto(
+            solvable=(JunejaNicola(), Sdh(), SdhFull(), Subsolution(), Sda()),
+            others=(Sda(), ComP()),
+        ),
     )
 }
 

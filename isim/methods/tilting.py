@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.events.tandem import EventSampler
+from isim.engine.events.cycles import CycleSampler
+from isim.engine.events.engine import Engine
+from isim.engine.events.tilted import TiltedClocks
 from isim.engine.sampler import Sampler, Setup
 from isim.methods.base import Design
 from isim.methods.critical_tilts import critical_tilts, tiltable_times
@@ -25,9 +27,9 @@ class NestedTilts:
     def __init__(
         self, tandem: Network, base: int | None, nesting: Nesting, blends_parameters: bool
     ) -> None:
-        self.sources = tiltable_times(tandem)
+        self.laws = tiltable_times(tandem)
         self.nesting, self.blends_parameters = nesting, blends_parameters
-        self.tilts = np.zeros((len(self.sources), 1 + len(nesting.nodes)))
+        self.tilts = np.zeros((len(self.laws), 1 + len(nesting.nodes)))
         for column, node in enumerate((base, *nesting.nodes)):
             if node is not None:
                 theta = critical_tilts(tandem)[node]
@@ -38,10 +40,10 @@ class NestedTilts:
         if len(shape) <= 32 and (classes := math.prod(shape)) <= MAX_TABULATED_CLASSES:
             queues = np.zeros((tandem.nodes, classes), dtype=np.int64)
             queues[list(nesting.nodes)] = np.indices(shape).reshape(len(shape), classes)
-            self.tables = [self._blend(source, queues) for source in range(len(self.sources))]
+            self.tables = [self._blend(source, queues) for source in range(len(self.laws))]
 
     def _blend(self, source: int, queues: Ints) -> Floats:
-        shares, distribution = self.nesting.shares(queues), self.sources[source]
+        shares, distribution = self.nesting.shares(queues), self.laws[source]
         if self.blends_parameters:
             return distribution.tilt(self.tilts[source]) @ shares
         return distribution.tilt(self.tilts[source] @ shares)
@@ -64,9 +66,9 @@ class TiltedDesign(Design):
     nesting: Nesting = NO_NESTING
     blends_parameters: bool = False
     notes: tuple[str, ...] = ()
-    unweighted: bool = False
+    is_bounded: bool = False
 
     def sampler(self, setup: Setup) -> Sampler:
-        tandem = self.problem.network.in_line_order()
+        tandem = self.problem.network
         tilting = NestedTilts(tandem, self.base, self.nesting, self.blends_parameters)
-        return EventSampler(tandem, self.problem.question.node, self.problem.level, tilting)
+        return CycleSampler(Engine(tandem, TiltedClocks(tandem, tilting)), self.problem)

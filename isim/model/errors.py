@@ -39,6 +39,10 @@ class OutOfTimeError(LimitError):
     """The time limit has passed."""
 
 
+class BudgetError(LimitError):
+    """A trial took more steps than its caller will spend on it."""
+
+
 class RunError(Exception):
     """The run as a whole cannot go on."""
 

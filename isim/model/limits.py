@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.errors import BudgetError, LimitError, OutOfTimeError
 
 DEFAULT_MAX_MEMORY = 2e9
 
@@ -16,6 +16,8 @@ class Limits:
     deadline: float = math.inf
     # For an iterative solve, whose time grows much faster than its memory.
     max_states: float = math.inf
+    # The steps that a trial may take in all, before it is given up for another.
+    budget: float = math.inf
 
     def check_clock(self) -> None:
         if time.time() > self.deadline:
@@ -23,10 +25,20 @@ class Limits:
 
     def check_steps(self, steps: int, started_paths: int) -> None:
         self.check_clock()
+        if steps > self.budget:
+            raise BudgetError("The trial took more steps than it is worth.")
         if steps > self.max_steps * started_paths:
             raise LimitError(
                 f"Paths took more than max_steps = {self.max_steps:.0f} steps on average. "
                 "Raise max_steps or use another method."
+            )
+
+    def check_rounds(self, rounds: int) -> None:
+        """For the last few paths of a run, each of whose steps costs as much as thousands."""
+        if rounds > 3 * self.max_steps:
+            raise LimitError(
+                f"Some paths ran on for three times max_steps = {self.max_steps:.0f} steps. "
+                "Raise max_steps to wait for them."
             )
 
     def check_memory(self, needed: float, purpose: str) -> None:

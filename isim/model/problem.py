@@ -47,6 +47,10 @@ class Problem:
         return self.question.starts(self.network, self.level)
 
     @property
+    def backlog(self) -> tuple[int, ...] | None:
+        return self.question.backlog(self.network.nodes, self.level)
+
+    @property
     def start_height(self) -> int:
         return int(self.height(self.starts[0]).max())
 

@@ -32,7 +32,7 @@ def check_cycles_end(problem: Problem, limits: Limits) -> None:
     if log_steps > math.log(margin * limits.max_steps):
         raise LimitError(
             f"The network takes about 1e{log_steps / math.log(10):.0f} steps to empty, past "
-            "max_steps, so its cycles cannot be sampled. Use numerical."
+            "max_steps, so its cycles cannot be sampled. Use auto instead."
         )
 
 

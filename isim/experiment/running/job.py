@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     CHOOSE = 0
     DESIGN = 1
     CHUNK = 2
+    CHECK = 3
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Job:
 
     @property
     def rough_seconds(self) -> float:
-        return self.method.rough_seconds(self.problem, self.likely_paths)
+        return self.method.rough_seconds(self.problem, self.likely_paths, self.target_re)
 
     @property
     def is_long_solve(self) -> bool:
@@ -95,4 +96,4 @@ class Job:
         )
 
     def setup(self, purpose: Purpose, deadline: float = math.inf) -> Setup:
-        return Setup(self.likely_paths, self.stream(purpose), self.limits(deadline))
+        return Setup(self.likely_paths, self.stream(purpose), self.limits(deadline), self.target_re)

@@ -1,31 +1,53 @@
-"""When a sampled cell has had enough replications."""
+"""When a sampled cell has had enough replications.
 
+A run that has yet to meet its large weights has a low estimate and a small RE, so to stop at the
+first small RE would favour just those runs. The least size of a run therefore comes from evidence
+outside its sample, and the RE has to meet the target with room for its own error.
+"""
+
+import math
+
+from isim.engine.diagnostics import behind_variance
 from isim.engine.tally import Tally
 from isim.experiment.running.job import Job
 from isim.experiment.running.preparing import Prepared
 
 # An RE may end a run only once it rests on this many hits' worth of weight.
 HITS_TO_TRUST_RE = 100
+# The share of a pilot's forecast that is run whatever the sample says. The pilot is noisy too.
+SHARE_FORESEEN = 0.55
+# A run goes on to at most this many times what its sample asks for, to meet a solved variance or to
+# clear a doubt. Past that it stops and is flagged.
+PATIENCE, PATIENCE_WITH_DOUBT = 25, 4
 
 
 def paths_needed(job: Job, prepared: Prepared, tally: Tally) -> int:
     """In all, as far as can be told now. More than the tally has, until there are closing notes."""
-    target = job.target_re
-    if not target:
+    return int(min(job.replications, _wanted(job, prepared, tally)))
+
+
+def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
+    if not (target := job.target_re):
         return job.replications
-    if not tally.has_estimate:
-        return job.replications if tally.paths else job.likely_paths
-    factor = max((tally.relative_error / target) ** 2, HITS_TO_TRUST_RE / tally.effective_hits)
-    return min(job.replications, int(tally.paths * factor) + 1)
+    if not tally.has_estimate or tally.count < 2:
+        return math.inf if tally.paths else max(job.likely_paths, prepared.fewest_paths)
+    # The sample's variance is itself off by about 1 / √(the scores behind it).
+    variance = tally.relative_error**2 * (1 + 1 / math.sqrt(behind_variance(tally)))
+    asked = tally.paths * max(variance / target**2, HITS_TO_TRUST_RE / tally.effective_hits)
+    wanted = max(asked, prepared.fewest_paths * (SHARE_FORESEEN if prepared.is_backed else 1))
+    if (error := prepared.true_error) and error.exact:
+        solved = error.relative_variance / target**2
+        return math.ceil(max(wanted, solved if solved <= PATIENCE * wanted else 0))
+    if wanted <= tally.paths < PATIENCE_WITH_DOUBT * wanted and prepared.judge(tally):
+        return tally.paths + 1
+    return math.ceil(wanted)
 
 
 def closing_notes(job: Job, prepared: Prepared, tally: Tally) -> tuple[str, ...] | None:
     """None while there is more to sample."""
-    target = job.target_re
-    if target and tally.relative_error <= target and tally.effective_hits >= HITS_TO_TRUST_RE:
+    if tally.paths >= _wanted(job, prepared, tally):
         return ()
     if tally.paths < job.replications:
         return None
-    if target:
-        return (f"All replications were used before RE was sure to be {100 * target:g}%.",)
-    return ()
+    assert job.target_re
+    return (f"All replications were used before RE was sure to be {100 * job.target_re:g}%.",)

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from isim.engine.diagnostics import cycle_doubt, sample_doubt, too_few_hits
+from isim.engine.diagnostics import errors_apart, too_few_hits
 from isim.engine.tally import Tally
+from isim.engine.trees.doubts import endless_variance
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.true_error import TrueError
 from isim.experiment.cell import Cell, from_log10
@@ -24,6 +25,8 @@ FAR_ABOVE, FAR_ABOVE_AT_LOWER_LEVEL = 2.0, 3.0
 LARGEST_USEFUL_PERCENT = 20.0
 ROUNDING_PERCENT = 1e-5
 ALMOST_NEVER = 1e7
+# Combined standard errors from a check by splitting.
+DISAGREEMENT = 3.0
 
 
 def stopped_cell(job: Job, stop: Stop) -> Cell:
@@ -72,10 +75,26 @@ def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *no
         cell = _with_estimate(cell, tally, prepared.unweighted)
     elif prepared.unweighted:
         cell = _with_interval(cell, None, math.log10(1 - _all_or_none_bound(tally.paths)))
-    doubt = _doubt(job, prepared.true_error, tally) if tally.hits else _no_hits(cell)
-    if doubt:
-        cell = replace(cell, status="unreliable", notes=(f"{doubt} {job.method.remedy}",))
-    return replace(cell, notes=cell.notes + prepared.notes + notes + _caveats(job.problem))
+    notes = prepared.notes + notes + _caveats(job.problem)
+    if doubt := _doubt(job, prepared, tally) if tally.hits else _no_hits(job, cell):
+        return replace(cell, status="unreliable", notes=(f"{doubt} {job.method.remedy}", *notes))
+    if endless := endless_variance(job.problem):
+        # No other method, and no longer run, would do better.
+        return replace(cell, status="unreliable", notes=(endless, *notes))
+    return replace(cell, notes=notes + _grounds(prepared))
+
+
+def _grounds(prepared: Prepared) -> tuple[str, ...]:
+    """For an error bar that neither a solve nor bounded weights back."""
+    if prepared.is_backed:
+        return ()
+    if prepared.check:
+        return (f"It agrees with a short run of split, which gave {_stated(prepared.check)}.",)
+    return ("Its error bar rests on the sample alone, which cannot show a rare, huge weight.",)
+
+
+def _stated(tally: Tally) -> str:
+    return f"{math.exp(tally.log_estimate):.3g} ± {100 * tally.relative_error:.1f}%"
 
 
 def _exact_percent(error: TrueError | None, paths: int) -> float | Literal["inf"] | None:
@@ -113,16 +132,17 @@ def _with_interval(cell: Cell, log10_low: float | None, log10_high: float) -> Ce
     return replace(cell, interval=interval, log10_interval=(log10_low, log10_high))
 
 
-def _no_hits(cell: Cell) -> str:
+def _no_hits(job: Job, cell: Cell) -> str:
     bound = (
         f"; the probability is below {cell.interval[1]:.2g} at 95% confidence"
         if cell.interval
         else ""
     )
-    return f"No replication overflowed, so there is no estimate{bound}."
+    return f"No replication {job.problem.question.words.scored}, so there is no estimate{bound}."
 
 
-def _doubt(job: Job, error: TrueError | None, tally: Tally) -> str | None:
+def _doubt(job: Job, prepared: Prepared, tally: Tally) -> str | None:
+    error, check = prepared.true_error, prepared.check
     if error and tally.has_estimate:
         where = "" if error.level == job.level else f" already at L = {error.level}"
         if error.is_infinite:
@@ -140,4 +160,6 @@ def _doubt(job: Job, error: TrueError | None, tally: Tally) -> str | None:
                 f"The true relative error is {true:.3g}%, too large for an error bar to hold."
             )
             return too_few_hits(tally) or (too_wide if true > LARGEST_USEFUL_PERCENT else None)
-    return sample_doubt(tally) or cycle_doubt(job.problem, tally)
+    if check and tally.has_estimate and abs(errors_apart(tally, check)) > DISAGREEMENT:
+        return f"It disagrees with a short run of split, which gave {_stated(check)}."
+    return prepared.judge(tally)

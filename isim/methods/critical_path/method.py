@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from isim.engine.sampler import Sampler, Setup
 from isim.methods import needs
-from isim.methods.base import Design, Estimator, Options
+from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options
 from isim.methods.critical_path.line import Line
 from isim.methods.critical_path.sampler import GridSampler
 from isim.model.errors import LimitError
@@ -27,6 +27,7 @@ def whole_line_or_first_node(problem: Problem) -> str | None:
 @dataclass
 class GridDesign(Design):
     line: Line
+    is_bounded = True
 
     def sampler(self, setup: Setup) -> Sampler:
         return GridSampler(self.line)
@@ -35,9 +36,9 @@ class GridDesign(Design):
 class CriticalPath(Estimator):
     name, label = "critical-path", "Critical path"
     needs = (delay, needs.tandem, needs.plain_nodes, needs.tilts, whole_line_or_first_node)
-    remedy = "More replications may help."
+    remedy = MORE_REPLICATIONS
 
-    def rough_seconds(self, problem: Problem, paths: int) -> float:
+    def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
         """A run goes back about as far as an overloaded M/M/1 queue takes to build the delay."""
         network = problem.network
         loads = network.loads[problem.counted > 0]

@@ -102,6 +102,9 @@ class Subsolution(Estimator):
         needs.until_network_empty,
     )
 
+    def setup_seconds(self, problem: Problem) -> float:
+        return float(0.2 + 5e-4 * min(problem.level, HIGHEST_TUNING_LEVEL) ** 2)
+
     def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
         if options.epsilon is not None and options.delta is not None:
             return Choice(self, options)

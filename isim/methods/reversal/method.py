@@ -9,7 +9,7 @@ from isim.engine.sampler import Sampler, Setup
 from isim.exact.band import time_scale_spread
 from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs
-from isim.methods.base import Design, Estimator, Options
+from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options
 from isim.methods.reversal.brink import Brink, brink_of
 from isim.methods.reversal.sampler import ReversalSampler
 from isim.model.errors import LimitError
@@ -26,6 +26,7 @@ SLOW_CYCLE = 2000
 class ReversalDesign(Design):
     problem: Problem
     brink: Brink
+    is_bounded = True
 
     @property
     def log_deep_return(self) -> float:
@@ -51,7 +52,7 @@ class ReversalDesign(Design):
             raise LimitError(
                 "Overflow is not rare enough here to cut paths short, and the network takes about "
                 f"1e{log_steps / math.log(10):.0f} steps to empty, far past max_steps. "
-                "Try numerical or mc."
+                "Use auto instead."
             )
         return ReversalSampler(self.problem, self.brink, self.depth, setup)
 
@@ -63,6 +64,7 @@ def log_upper_bound(problem: Problem) -> float | None:
 
 class Reversal(Estimator):
     name, label = "reversal", "Reversal"
+    remedy = MORE_REPLICATIONS
     needs = (
         needs.overflow,
         needs.exponential_times,

@@ -1,0 +1,74 @@
+"""When the error bar of splitting, or of a plain long run, cannot be trusted.
+
+Paths of one tree are far from independent, so everything here is counted by root.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isim.engine.diagnostics import FEWEST_HITS
+from isim.engine.tally import Tally
+from isim.model.network import Network
+from isim.model.problem import Problem
+from isim.model.times.discrete import Discrete
+from isim.model.times.mmpp import Mmpp
+
+FEWEST_EFFECTIVE_HITS = 50
+LARGEST_SHARE = 0.1
+# A rare choice must have been made this often, unless it is far rarer than the event itself.
+FEWEST_CHOICES, NEGLIGIBLE = 10, 1e-3
+
+
+def tree_doubt(problem: Problem, is_split: bool, tally: Tally) -> str | None:
+    if tally.divisor and tally.divisor.hits < FEWEST_HITS:
+        return "Too few busy periods ended, or customers came, to measure a share of them."
+    if not tally.has_estimate:
+        return "Nothing was scored."
+    if (hits := tally.effective_hits) < (FEWEST_EFFECTIVE_HITS if is_split else FEWEST_HITS):
+        runs = "independent runs" if tally.roots else "replications"
+        return (
+            f"Only {tally.hits} of {tally.count} {runs} {problem.question.words.scored}, "
+            f"and they count as {hits:.0f} equal ones: too few to trust."
+        )
+    if (share := math.exp(tally.tail[0] - tally.log_scale) / tally.total) > LARGEST_SHARE:
+        return f"One run, with all its copies, makes up {share:.0%} of the estimate."
+    return _unmade_choice(problem, tally)
+
+
+def endless_variance(problem: Problem) -> str | None:
+    """One service of length x adds about x to a long-run share, so x² must have a mean."""
+    network = problem.network
+    for node in np.flatnonzero((network.reaches @ problem.counted > 0) & network.fed):
+        if problem.question.is_long_run and math.isinf(network.service[node].cv):
+            return (
+                f"The service time at node {node + 1} has infinite variance, so no error bar "
+                "holds for a long-run share, and the estimate tends to be low."
+            )
+    return None
+
+
+def _unmade_choice(problem: Problem, tally: Tally) -> str | None:
+    """Splitting helps along what builds up. It cannot make a one-off draw likelier."""
+    for share, what in _choices(problem.network):
+        matters = math.log(share) > tally.log_estimate + math.log(NEGLIGIBLE)
+        if matters and share * tally.paths < FEWEST_CHOICES and share < 0.01:
+            return f"Only one customer in {1 / share:.2g} {what}, too few to show what that does."
+    return None
+
+
+def _choices(network: Network) -> Iterator[tuple[float, str]]:
+    """How often each rare thing happens, per arrival from outside."""
+    total = network.arrival_rates.sum()
+    for node in map(int, np.flatnonzero(network.fed)):
+        times, flow = network.service[node], network.flows[node] / total
+        if network.loads[node] > 1000 * flow:
+            yield flow, f"reaches the slow node {node + 1}"
+        if isinstance(times, Discrete):
+            longest = times.probabilities[int(times.times.argmax())]
+            yield flow * longest, f"has the longest service at node {node + 1}"
+    for node, source in network.sources.items():
+        if isinstance(source, Mmpp):
+            entering = -source.shares * source.generator.diagonal()
+            yield entering.min() / total, f"sees the rarest phase at node {node + 1} begin"

@@ -1,0 +1,95 @@
+"""The numbers of a state that splitting may look at. The time left on a clock is never one."""
+
+import numpy as np
+
+from isim.engine.events.engine import Engine
+from isim.engine.events.paths import Paths
+from isim.model.arrays import Floats
+from isim.model.questions.base import Question
+from isim.model.times.base import Distribution
+from isim.model.times.hazards import ByHazard
+
+# From this cv on, or with a heavy tail, one long service can be how the event comes about.
+LONG_SERVICE_CV = 1.9
+# With more servers, one long service no longer holds a node up.
+FEW_SERVERS = 4
+
+
+def _can_run_long(times: Distribution) -> bool:
+    return times.cv > LONG_SERVICE_CV or (isinstance(times, ByHazard) and times.is_heavy_tailed)
+
+
+class Features:
+    """Rows: the queues, the rate of each mmpp, and the age of each service that can run long."""
+
+    def __init__(self, engine: Engine) -> None:
+        network, self.clocks = engine.network, engine.clocks
+        self.rates = [np.array(m.rates, np.float32) * m.mean for m in self.clocks.mmpps.values()]
+        self.ageing = [
+            node
+            for node, times in enumerate(network.service)
+            if network.fed[node] and _can_run_long(times) and engine.servers[node, 0] <= FEW_SERVERS
+        ]
+        self.leading = network.nodes
+        self.count = self.leading + len(self.rates) + len(self.ageing)
+
+    def age_row(self, node: int) -> int:
+        return self.leading + len(self.rates) + self.ageing.index(node)
+
+    def of(self, paths: Paths) -> Floats:
+        values = np.empty((self.count, len(paths)), dtype=np.float32)
+        self._lead(paths, values[: self.leading])
+        for row, (rates, phases) in enumerate(zip(self.rates, paths.phases, strict=True)):
+            values[self.leading + row] = rates.take(phases, mode="clip")
+        for node in self.ageing:
+            ages = values[self.age_row(node)]
+            np.maximum(self._oldest(paths, self.clocks.first_node + node), 0, out=ages)
+            np.log1p(ages, out=ages)
+        return values
+
+    def _lead(self, paths: Paths, values: Floats) -> None:
+        values[:] = paths.queues
+
+    def _oldest(self, paths: Paths, row: int) -> Floats:
+        """The age of the oldest service, in means."""
+        clocks = paths.clocks[:, row : row + 1]
+        if row in self.clocks.pool_rows:
+            clocks = paths.pools[self.clocks.pool_rows.index(row)]
+        ages = (clocks[1] * (clocks[0] < np.inf)).max(axis=0)
+        return np.asarray(ages / self.clocks.laws[row].mean)
+
+
+class TaggedFeatures(Features):
+    """In place of the queues, four times in units of `unit`, which is one slowest departure.
+
+    They are the time so far, the work ahead at this node, the work at the nodes still to be
+    visited, and the customer's own services to come.
+    """
+
+    TIME, AHEAD, ELSEWHERE, OWN = range(4)
+
+    def __init__(self, engine: Engine, question: Question) -> None:
+        super().__init__(engine)
+        network = engine.network
+        self.count, self.leading = self.count - self.leading + 4, 4
+        counted = question.counted(network.nodes) * network.fed
+        gaps = counted / (network.service_rates * engine.servers[:, 0])
+        means = counted / network.service_rates
+        self.unit = float(max(gaps.max(), means.max() / 1000))
+        visiting = network.visits / network.visits.diagonal()
+        later = network.shares @ visiting * (question.node is None)
+        # A customer holds the tagged one up at the slowest node that both go on to.
+        self._holds_up = (visiting * gaps).max(axis=1) / self.unit
+        self._elsewhere = (later * self._holds_up).T.astype(np.float32)
+        self._own = (means + later @ means) / self.unit
+
+    def _lead(self, paths: Paths, values: Floats) -> None:
+        nodes = paths.marks["node"]
+        values[self.TIME] = paths.marks["time"] / self.unit
+        values[self.AHEAD] = paths.marks["ahead"] * self._holds_up.take(nodes, mode="clip")
+        values[self.OWN] = self._own.take(nodes, mode="clip")
+        values[self.ELSEWHERE] = 0
+        if self._elsewhere.any():
+            weights = self._elsewhere.take(nodes, axis=1, mode="clip")
+            weights *= paths.queues
+            weights.sum(axis=0, out=values[self.ELSEWHERE])

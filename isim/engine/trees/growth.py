@@ -1,0 +1,96 @@
+"""One run of a plan: its roots, the trees that grow from them, and each root's score."""
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.events.cycles import cycle_starts
+from isim.engine.events.paths import Paths
+from isim.engine.tally import Tally
+from isim.engine.trees.forest import Forest
+from isim.engine.trees.plan import Plan
+from isim.engine.trees.trace import NOBODY, Trace
+from isim.model.arrays import Flags, Floats
+from isim.model.events import Events
+from isim.model.limits import Limits
+
+
+class Growth:
+    def __init__(
+        self, plan: Plan, paths: int, rng: Generator, limits: Limits, trace: Trace | None = None
+    ) -> None:
+        self.plan, self.paths, self.rng, self.limits, self.trace = plan, paths, rng, limits, trace
+        self.question, self.level = plan.problem.question, plan.problem.level
+        self.roots = plan.roots_for(paths)[0] if plan.settling else paths
+        self.log_scores = np.full(self.roots, -np.inf)
+        self.steps, self.is_hasty = 0, False
+        # The log of the weight of all the steps that scored, which a pilot sets its floor by.
+        self.log_scoring = -np.inf
+        self.trees = Forest(plan.engine, self._look, self._react, rng, limits)
+        self.tagged = Forest(plan.engine, self._look_at_tagged, self._follow, rng, limits)
+
+    def cycles(self) -> Tally:
+        """Each replication is the tree of one cycle."""
+        batch = self.plan.engine.lanes // 4 + 1
+        for first in range(0, self.roots, batch):
+            count = min(batch, self.roots - first)
+            starts = cycle_starts(self.plan.engine, self.plan.problem, count, self.rng)
+            self.trees.add(self.as_roots(starts, first))
+        self.finish()
+        return Tally.of_logs(self.log_scores[self.log_scores > -np.inf], self.paths, self.steps)
+
+    def finish(self) -> None:
+        for forest in (self.trees, self.tagged):
+            forest.finish(self.is_hasty)
+
+    def as_roots(self, paths: Paths, first: int = 0) -> Paths:
+        count = len(paths)
+        paths.marks = {"log_weight": np.zeros(count), "root": np.arange(first, first + count)}
+        if self.trace:
+            paths.marks["ancestor"] = np.full(count, NOBODY)
+        return paths
+
+    def count(self, steps: int) -> None:
+        self.steps += steps
+        self.limits.check_steps(self.steps, self.paths)
+
+    def score(self, paths: Paths, scores: Floats | Flags) -> None:
+        if len(lanes := (scores > 0).nonzero()[0]):
+            log_weights = paths.marks["log_weight"].take(lanes)
+            if self.trace:
+                self.log_scoring = np.logaddexp.reduce(log_weights, initial=self.log_scoring)
+            log_weights += np.log(scores.take(lanes), dtype=float)
+            np.logaddexp.at(self.log_scores, paths.marks["root"].take(lanes), log_weights)
+
+    def _look(self, paths: Paths) -> Floats:
+        features, log_weights = self.plan.features.of(paths), paths.marks["log_weight"]
+        log_targets = self.plan.gauges.log_targets(features)
+        if self.plan.settling:
+            # Back in the base, where the root takes over.
+            log_weights[(log_targets == 0).nonzero()[0]] = -np.inf
+        if self.trace:
+            self.trace.look(paths, features, log_weights > -np.inf)
+        return log_targets
+
+    def _react(self, paths: Paths, events: Events) -> None:
+        self.count(len(paths))
+        self.score(paths, scores := self.question.scores(events, self.level))
+        if self.plan.tagging:
+            self.tagged.add(self.plan.tagging.tags.hand_out(paths, events))
+        if not self.question.is_long_run:
+            if not self.plan.settling:
+                scores = np.logical_or(scores, self.question.exposure(events))
+            paths.marks["log_weight"][scores.nonzero()[0]] = -np.inf
+
+    def _look_at_tagged(self, paths: Paths) -> Floats:
+        assert self.plan.tagging
+        features = self.plan.tagging.features.of(paths)
+        if self.trace:
+            self.trace.look(paths, features, paths.marks["log_weight"] > -np.inf)
+        return self.plan.tagging.gauges.log_targets(features)
+
+    def _follow(self, paths: Paths, events: Events) -> None:
+        assert self.plan.tagging
+        self.count(len(paths))
+        late, over = self.plan.tagging.tags.follow(paths, events)
+        self.score(paths, late)
+        paths.marks["log_weight"][over.nonzero()[0]] = -np.inf

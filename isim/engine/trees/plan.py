@@ -1,0 +1,86 @@
+"""All that is fixed before trees are grown: the engine, the start, and the target weights."""
+
+import math
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from isim.engine.events.clocks import Clocks
+from isim.engine.events.engine import Engine
+from isim.engine.events.renewal import has_independent_cycles
+from isim.engine.events.settling import Settling, settle, steps_per_unit_time
+from isim.engine.events.tags import Tags
+from isim.engine.trees.features import Features, TaggedFeatures
+from isim.engine.trees.gauges import Gauges
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+from isim.model.questions.delay import Delay
+
+# A tagged path is paused this often before its time is up, so that it can be split in between.
+TICKS = 60
+# Warmed roots are few and long, to spare warm-ups, but these many keep the error bar sound.
+WARM_ROOTS, MOST_ROOTS = 512, 6000
+
+
+@dataclass(frozen=True)
+class Tagging:
+    tags: Tags
+    features: TaggedFeatures
+    gauges: Gauges
+
+
+@dataclass(frozen=True)
+class Plan:
+    problem: Problem
+    engine: Engine
+    # None where cycles are independent: each is then one tree, and there are no long roots.
+    settling: Settling | None
+    features: Features
+    gauges: Gauges
+    tagging: Tagging | None
+
+    @property
+    def depth(self) -> float:
+        return max(self.gauges.depth, self.tagging.gauges.depth if self.tagging else 0)
+
+    @property
+    def steps_per_arrival(self) -> float:
+        network = self.problem.network
+        return steps_per_unit_time(network) / float(network.arrival_rates.sum())
+
+    @property
+    def shortest_root(self) -> float:
+        """In steps. A warm-up should cost no more than the trees that its root then grows."""
+        if not self.settling:
+            return 1
+        if self.settling.renewal:
+            return max(self.settling.steps, 8)
+        return max(self.settling.steps / (1 + self.depth / 2), 8)
+
+    def roots_for(self, arrivals: int) -> tuple[int, int]:
+        """How many long roots see this many arrivals in all, and the steps of each."""
+        assert self.settling
+        steps, length = arrivals * self.steps_per_arrival, self.shortest_root
+        if not self.settling.renewal:
+            length = min(max(steps / WARM_ROOTS, length), 6 * self.settling.steps)
+        roots = int(min(max(steps / length, 2), MOST_ROOTS, self.engine.lanes))
+        return roots, math.ceil(steps / roots)
+
+
+def plain_plan(problem: Problem, rng: Generator, limits: Limits, splits: bool) -> Plan:
+    """No gauges yet, so that no path is split."""
+    network, question, tick = problem.network, problem.question, None
+    if isinstance(question, Delay) and splits and problem.level:
+        counted = question.counted(network.nodes) > 0
+        tick = max(problem.level / TICKS, 0.5 / float(network.service_rates[counted].max()))
+    copies = splits or isinstance(question, Delay)
+    engine = Engine(network, Clocks(network, tick), keeps_ages=copies)
+    settling = None if has_independent_cycles(problem) else settle(engine, rng, limits)
+    tagging = None
+    if isinstance(question, Delay) and settling:
+        # So few customers are followed that they take about as many steps as the roots do.
+        present = float(settling.queues @ question.counted(network.nodes))
+        thinned = Gauges([], log_ceiling=math.log(max(present, 1)))
+        tags = Tags(engine, question, problem.level)
+        tagging = Tagging(tags, TaggedFeatures(engine, question), thinned)
+    return Plan(problem, engine, settling, Features(engine), Gauges([]), tagging)

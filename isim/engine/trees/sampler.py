@@ -1,0 +1,31 @@
+"""A plan as a sampler."""
+
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from isim.engine.tally import Tally
+from isim.engine.trees.growth import Growth
+from isim.engine.trees.plan import Plan
+from isim.engine.trees.roots import follow_roots
+from isim.model.limits import Limits
+
+# Windows and copies cost about as much again as the events do.
+OVERHEAD = 2.0
+
+
+@dataclass
+class TreeSampler:
+    """A replication is one cycle, or in the long run one arrival from outside that a root sees."""
+
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        self.step_cost = self.plan.engine.step_cost * (OVERHEAD if self.plan.depth else 1.2)
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
+        growth, settling = Growth(self.plan, paths, rng, limits), self.plan.settling
+        if not settling:
+            return growth.cycles()
+        growth.count(settling.warm_up * growth.roots)
+        return follow_roots(growth, settling.begin(self.plan.engine, growth.roots, rng, limits))

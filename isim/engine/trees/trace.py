@@ -1,0 +1,77 @@
+"""What a pilot keeps: a random share of the states that it visits, and who descends from whom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.events.paths import Paths
+from isim.model.arrays import Flags, Floats, Ints
+
+# The ancestor of a path that has none on record.
+NOBODY = -1
+# A look costs about as much for a few lanes as for many, so a sparse trace skips rounds.
+MOST_ROUNDS_SKIPPED = 4
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """States, as parallel arrays. Their weights add up to where plain paths spend their steps."""
+
+    features: Floats
+    log_weights: Floats
+    roots: Ints
+    # Each one's number in the trace, and whether its descendants can be told.
+    numbers: Ints
+    in_tree: Flags
+
+
+class Trace:
+    def __init__(self, one_in: float, rng: Generator) -> None:
+        self._rounds = int(min(max(one_in / 2, 1), MOST_ROUNDS_SKIPPED))
+        self._stride = max(int(one_in / self._rounds), 1)
+        self.one_in, self._rng = self._rounds * self._stride, rng
+        self._seen: dict[bool, list[Sightings]] = {False: [], True: []}
+        self._parents: list[Ints] = []
+        self._count = 0
+
+    def look(self, paths: Paths, features: Floats, alive: Flags, in_tree: bool = True) -> None:
+        skip, first = divmod(int(self._rng.random() * self.one_in), self._stride)
+        if skip or not len(
+            lanes := first + self._stride * alive[first :: self._stride].nonzero()[0]
+        ):
+            return
+        marks, numbers = paths.marks, np.arange(self._count, self._count + len(lanes))
+        self._count += len(lanes)
+        self._parents.append(marks["ancestor"].take(lanes))
+        if in_tree:
+            marks["ancestor"][lanes] = numbers
+        seen = features.take(lanes, axis=1), marks["log_weight"].take(lanes), marks["root"][lanes]
+        self._seen["time" in marks].append(Sightings(*seen, numbers, np.full(len(lanes), in_tree)))
+
+    @cached_property
+    def sightings(self) -> dict[bool, Sightings]:
+        """By whether the paths are tagged."""
+        return {
+            is_tagged: Sightings(
+                *(
+                    np.concatenate(part, axis=-1)
+                    for part in zip(*(vars(each).values() for each in seen), strict=True)
+                )
+            )
+            for is_tagged, seen in self._seen.items()
+            if seen
+        }
+
+    def inherited(self, numbers: Ints, gains: Floats) -> Floats:
+        """For every sighting, the sum of the gains of those that descend from it."""
+        # The last entry takes what goes to NOBODY.
+        own, sums, end = np.zeros(self._count), np.zeros(self._count + 1), self._count
+        own[numbers] = gains
+        for parents in reversed(self._parents):
+            batch = slice(end - len(parents), end)
+            # The first gain on a line of descent stands for all that follow it.
+            np.add.at(sums, parents, np.where(own[batch] > 0, own[batch], sums[batch]))
+            end = batch.start
+        return sums[:-1]

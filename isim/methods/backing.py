@@ -1,0 +1,114 @@
+"""Looks for a tilt that is far quicker than splitting, and for evidence that it is sound.
+
+A tilt can have infinite variance, and no sample proves that it has not. So `auto` takes one only
+on the word of a solve, or of splitting. Each search is bounded by what splitting would cost.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from isim.engine.diagnostics import errors_apart, sample_doubt
+from isim.engine.sampler import Setup
+from isim.exact.forward import growing_spaces
+from isim.exact.product_form import log_cycle_steps
+from isim.exact.true_error import affordable_version, mean_steps, true_error
+from isim.methods import needs
+from isim.methods.base import Choice, Estimator, MarkovDesign, Options
+from isim.methods.search import best_of, pilot
+from isim.methods.split import forecast
+from isim.methods.split.method import short_split
+from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.problem import Problem
+
+# The share of splitting's forecast that a search may cost, and that the run it finds may.
+SEARCH_SHARE = 0.3
+SECONDS_PER_STATE, SECONDS_PER_STEP = 4e-5, 1e-8
+# A share of time is sampled in whole cycles, and a learned measure needs many.
+SHORT_CYCLE = 100
+# Past this variance of one replication, the mean is slow to become normal.
+LARGEST_VARIANCE = 50
+# Agreement is weaker evidence than a solve, so it is sought only to spare this long a wait.
+LONG_SECONDS, AGREEMENT_STEPS, AGREES_WITHIN = 45, 3e7, 2.5
+
+Backed = tuple[Choice, str]
+
+
+def solved_tilt(
+    tilts: Sequence[Estimator], problem: Problem, options: Options, setup: Setup, seconds: float
+) -> Backed | None:
+    """The first whose solved variance makes the run much shorter than `seconds`."""
+    if needs.overflow(problem) or not problem.network.jackson:
+        return None
+    cycle = problem.at_level(problem.level)
+    if affordable_version(cycle) != cycle or (
+        problem.question.is_long_run and log_cycle_steps(problem.jackson) > math.log(SHORT_CYCLE)
+    ):
+        return None
+    budget, solve = SEARCH_SHARE * seconds, SECONDS_PER_STATE * next(growing_spaces(cycle)).size
+    for tilt in (each for each in tilts if not each.refusal(problem)):
+        if (cost := solve + tilt.setup_seconds(problem)) > budget:
+            continue
+        budget -= cost
+        for choice in tilt.nominees(problem, options, setup)[:1]:
+            if _solved_seconds(choice, problem, setup) < SEARCH_SHARE * seconds:
+                return choice, "it is much quicker than splitting. A solve gives its variance."
+    return None
+
+
+def _solved_seconds(choice: Choice, problem: Problem, setup: Setup) -> float:
+    try:
+        design = choice.estimator.design(problem, choice.options, setup)
+        assert isinstance(design, MarkovDesign)
+        cycle = design.problem.at_level(problem.level)
+        error = true_error(cycle, design.measure, setup.limits)
+        if not (error and error.exact and error.relative_variance < LARGEST_VARIANCE):
+            return math.inf
+        steps = mean_steps(cycle, design.measure, setup.limits)
+    except OutOfTimeError:
+        raise
+    except LimitError:
+        return math.inf
+    paths = error.relative_variance / setup.target_re**2 if setup.target_re else setup.paths
+    return SECONDS_PER_STEP * steps * paths if steps < setup.limits.max_steps else math.inf
+
+
+def agreeing_tilt(
+    tilts: Sequence[Estimator], problem: Problem, options: Options, setup: Setup, seconds: float
+) -> Backed | None:
+    """The best by its pilots, if it agrees with splitting at the highest level that is cheap."""
+    serving = [each for each in tilts if not each.refusal(problem)]
+    if seconds < LONG_SECONDS or problem.question.is_long_run or not serving:
+        return None
+    choices = [choice for each in serving for choice in each.nominees(problem, options, setup)]
+    lower = next(_cheap_versions(problem), None)
+    if not (choices and lower):
+        return None
+    try:
+        best = best_of(choices, problem, setup)
+        designs = [best.estimator.design(each, best.options, setup) for each in (problem, lower)]
+        own, low = (pilot(design, problem.network.nodes, setup) for design in designs)
+        error = designs[0].true_error(setup.limits)
+    except OutOfTimeError:
+        raise
+    except LimitError:
+        return None
+    is_uneven = own.relative_error**2 * own.paths > LARGEST_VARIANCE
+    if is_uneven or sample_doubt(own) or sample_doubt(low) or (error and error.is_infinite):
+        return None
+    check = short_split(lower, AGREEMENT_STEPS, setup)
+    if not check or abs(errors_apart(low, check)) > AGREES_WITHIN:
+        return None
+    return best, (
+        f"splitting would be slow here. The two agree at L = {lower.level}, "
+        f"where splitting has an RE of {100 * check.relative_error:.1f}%."
+    )
+
+
+def _cheap_versions(problem: Problem) -> Iterator[Problem]:
+    level = problem.level
+    while level > problem.start_height + 2:
+        lower = replace(problem.at_level(level), level=level)
+        if forecast.rough_steps(lower, 0, 0.04) < AGREEMENT_STEPS:
+            yield lower
+        level = int(level * 0.85)

@@ -1,0 +1,92 @@
+"""What each gauge aims at, and the first guess at its coordinate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from isim.engine.trees.features import Features, TaggedFeatures
+from isim.engine.trees.plan import Plan
+from isim.model.arrays import Flags, Floats
+from isim.model.network import Network
+from isim.model.questions.loss import Loss
+
+# A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
+NEGLIGIBLE_FACTOR, NEGLIGIBLE_MARGIN = 6, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The event, as a height that the features must reach."""
+
+    is_tagged: bool
+    height: Floats
+    level: float
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    is_tagged: bool
+    first_guess: Floats
+    # What its coordinate is learned from; None keeps the first guess.
+    goal: Goal | None
+
+
+def aims_of(plan: Plan) -> list[Aim]:
+    problem, features = plan.problem, plan.features
+    network, question = problem.network, problem.question
+    if isinstance(question, Loss):
+        aims = [_at_node(plan, node, network.capacity[node]) for node in _losing(question, network)]
+    elif question.node is None:
+        everyone = _padded(np.ones(network.nodes), features)
+        aims = [Aim(False, everyone, Goal(False, everyone, problem.level))]
+    else:
+        aims = [_at_node(plan, question.node, problem.size)]
+    matters = network.reaches @ problem.counted > 0
+    if plan.tagging:
+        tagged = _at_time(plan, plan.tagging.features)
+        aims = [tagged, Aim(False, aims[0].first_guess, tagged.goal)]
+        aims += _at_ages(plan.tagging.features, matters, is_tagged=True)
+    return aims + _at_ages(features, matters, is_tagged=False)
+
+
+def _padded(leading: Floats, features: Features) -> Floats:
+    return np.pad(leading, (0, features.count - len(leading))).astype(float)
+
+
+def _decays(network: Network, level: float) -> Floats:
+    """θ of each queue near the level, were the network a Jackson one."""
+    busy = np.minimum(network.servers, max(level, 1))
+    return -np.log(np.clip(network.flows / (network.service_rates * busy), 1e-9, 0.99))
+
+
+def _at_node(plan: Plan, node: int, level: float) -> Aim:
+    """aᵢ = min(θᵢ, log(1 + (Rᵢₜ/Rₜₜ)(e^θₜ − 1))) / θₜ: a queue that feeds node t counts too."""
+    network = plan.problem.network
+    decays, feeds = _decays(network, level), network.visits[:, node] / network.visits[node, node]
+    shares = np.minimum(decays, np.log1p(feeds * np.expm1(decays[node]))) / decays[node]
+    own = np.eye(1, plan.features.count, node)[0]
+    return Aim(False, _padded(np.maximum(shares, 0), plan.features), Goal(False, own, level))
+
+
+def _losing(question: Loss, network: Network) -> list[int]:
+    nodes = question.losing_nodes(network)
+    rarities = [network.capacity[k] * _decays(network, network.capacity[k])[k] for k in nodes]
+    most = NEGLIGIBLE_FACTOR * min(rarities) + NEGLIGIBLE_MARGIN
+    return [node for node, rarity in zip(nodes, rarities, strict=True) if rarity <= most]
+
+
+def _at_time(plan: Plan, features: TaggedFeatures) -> Aim:
+    """Work ahead counts for more than its mean, as services slow down in a long delay."""
+    network = plan.problem.network
+    load = float(np.clip((network.loads * plan.problem.counted).max(), 0.05, 0.95))
+    slowing = -math.log(load) / (1 - load)
+    time = np.eye(1, features.count, features.TIME)[0]
+    goal = Goal(True, time, plan.problem.level / features.unit)
+    return Aim(True, _padded(np.array([1, slowing, slowing, 1]), features), goal)
+
+
+def _at_ages(features: Features, matters: Flags, is_tagged: bool) -> list[Aim]:
+    """One long service can be the likeliest way to the event, and too rare to be met by chance."""
+    rows = [features.age_row(node) for node in features.ageing if matters[node]]
+    return [Aim(is_tagged, np.eye(1, features.count, row)[0], None) for row in rows]

@@ -1,0 +1,52 @@
+"""What splitting will cost, from the means and cvs alone. It can be several times off."""
+
+import math
+
+import numpy as np
+
+from isim.engine.events.settling import steps_per_unit_time
+from isim.exact.product_form import log_cycle_steps
+from isim.model.arrays import Floats
+from isim.model.network import Network
+from isim.model.problem import Problem
+
+# Steps for an RE of 1, per square of the rarity and per step that the network takes to relax.
+STEPS_FOR_UNIT_ERROR = 0.75
+PILOT_STEPS = 1.5e6
+
+
+def _variability(network: Network) -> Floats:
+    """(ca² + cs²)/2 at each node, as in Kingman's formula."""
+    burstiness = max(min(source.cv, 3) ** 2 for source in network.sources.values())
+    spreads = np.array([min(times.cv, 3) ** 2 for times in network.service])
+    return np.asarray(np.maximum((burstiness + spreads) / 2, 0.25))
+
+
+def rough_rarity(problem: Problem) -> float:
+    """About −log of the answer."""
+    network, counted = problem.network, (problem.counted > 0) & problem.network.fed
+    busy = np.minimum(network.servers, max(problem.size, 1)) * network.service_rates
+    loads = np.clip(network.flows / busy, 1e-9, 0.99)
+    decays = (1 / loads - 1) if problem.question.level_is_time else -np.log(loads)
+    return float(problem.size * (decays / _variability(network))[counted].min(initial=30))
+
+
+def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:
+    network, rarity = problem.network, rough_rarity(problem) + 2
+    per_arrival = steps_per_unit_time(network) / float(network.arrival_rates.sum())
+    if target_re:
+        feeding = (network.reaches @ problem.counted > 0) & (network.loads < 1)
+        relaxing = _variability(network) / (1 - np.sqrt(network.loads.clip(max=0.99))) ** 2
+        steps = per_arrival * float(relaxing[feeding].max(initial=1))
+        return PILOT_STEPS + STEPS_FOR_UNIT_ERROR * steps * (rarity / target_re) ** 2
+    if not problem.question.is_long_run:
+        idle = float(np.prod(1 - network.loads.clip(max=0.9)))
+        cycle = (
+            log_cycle_steps(network.jackson) if network.jackson else math.log(per_arrival / idle)
+        )
+        per_arrival = math.exp(min(cycle, 12))
+    return PILOT_STEPS + paths * per_arrival * (1 + rarity / 2)
+
+
+def rough_seconds(problem: Problem, paths: int, target_re: float | None) -> float:
+    return rough_steps(problem, paths, target_re) * (1.5e-7 + 1.5e-8 * problem.network.nodes)
