@@ -16,7 +16,8 @@ from isim.model.questions.loss import Loss
 
 # From so many customers on, a tail that heads far past the last level is not followed further.
 LONG_SAMPLED, LONG_EXACT = 500, 5000
-HOPELESS = 100 * MAX_LEVEL
+# One that falls as a power of the level is given up sooner: each decade costs ever more.
+HOPELESS, HOPELESS_GROWTH = 100 * MAX_LEVEL, 20
 
 
 @dataclass
@@ -39,30 +40,37 @@ class DeadEnds:
         if last.is_enough:
             return
         if last.level >= search.scale.most:
-            raise RunError(self._out_of_reach())
+            raise RunError(self._out_of_reach(search))
         if earlier and _flattens(earlier[-1], last, search.excess_of_one):
             self._check_other_nodes()
         if len(earlier) > 1 and self._is_hopeless(search, earlier[-1], last):
-            raise RunError(self._out_of_reach())
+            raise RunError(self._out_of_reach(search))
 
     def _is_hopeless(self, search: Search, previous: Reading, last: Reading) -> bool:
         problem = self.probes.experiment.problem(last.level)
         network = problem.network
         # Many servers keep the tail flat until the level passes those that are busy.
         busy = float(np.sum(network.flows / network.service_rates))
-        if problem.size < max(LONG_SAMPLED if last.error else LONG_EXACT, 4 * busy):
+        # A load just below 1 keeps it slow for about 1 / (1 − load) customers more.
+        queued = float(np.sum(1 / (1 - network.loads[network.loads < 1 - 1e-9])))
+        if problem.size < max(LONG_SAMPLED if last.error else LONG_EXACT, 4 * (busy + queued)):
             return False
         if last.level > 1.4 * previous.level and not last.falls_with(previous):
             return last.excess > 10 * last.error
-        needed = min(search.curve.level_at(0), 1e200)
-        return bool(problem.size * needed / last.level > HOPELESS)
+        growth = min(search.curve.level_at(0), 1e200) / last.level
+        if search.curve.power == 0:
+            return bool(growth > HOPELESS_GROWTH)
+        return bool(problem.size * growth > HOPELESS)
 
-    def _out_of_reach(self) -> str:
-        words = self.probes.experiment.event.words
+    def _out_of_reach(self, search: Search) -> str:
+        words, curve = self.probes.experiment.event.words, search.curve
+        pace = "it falls too slowly, or levels off"
+        if curve.has_slope and curve.level_at(0) < 1e30:
+            pace = f"it falls too slowly, and at this pace would need {curve.level_at(0):.0e}"
         return (
-            f"No {words.level} within reach has so small a probability: it falls too slowly, or "
-            f"levels off. Known so far: {self.probes.so_far}. A heavy tail, long bursts or a load "
-            "near 1 can do this. 'isim run' with --levels can look further."
+            f"No {words.level} within reach has so small a probability: {pace}. "
+            "A heavy tail, long bursts or a load near 1 can do this. "
+            f"'isim run' with --levels can look further.\nKnown so far: {self.probes.so_far}."
         )
 
     def _check_other_nodes(self) -> None:
