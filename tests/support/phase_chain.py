@@ -55,8 +55,9 @@ class Chain:
             {("source", node): len(quiet) for node, (quiet, _) in self.sources.items()}
             | {number: len(node.plain) for number, node in enumerate(self.nodes)}
         )
-        # The factors fill in a dense block as wide as a cut across the longest queue.
-        self.spend((self.space.size / (max(rooms) + 1)) ** 3 + 5000 * self.space.size)
+        # The factors fill in a band as wide as a cut across the longest queue.
+        width = self.space.size / (max(rooms) + 1)
+        self.spend(self.space.size * (width**2 / 4 + 5000))
 
     def spend(self, work):
         self.work_left -= work
@@ -122,7 +123,7 @@ def _balanced(rates):
     """Inverse iteration from the empty state. Without pivoting, it adds only positive terms."""
     leaving = rates.sum(axis=1)
     system = sparse.diags_array(leaving + 1e-11 * leaving.max()) - rates
-    factors = splu(system.T.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    factors = splu(system.T.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, options={"SymmetricMode": True})
     shares = np.eye(1, len(leaving))[0]
     for _ in range(100):
         before, shares = shares, factors.solve(shares)

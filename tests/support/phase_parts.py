@@ -138,5 +138,5 @@ def matrix_of(move, before, after):
     entries = [
         (value, row, after[to]) for state, row in before.items() for value, to in move(state)
     ]
-    values, rows, columns = zip(*entries, strict=True)
+    values, rows, columns = zip(*entries or [(0, 0, 0)], strict=True)
     return sparse.csr_array((values, (rows, columns)), (len(before), len(after)), dtype=float)

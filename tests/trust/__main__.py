@@ -1,0 +1,79 @@
+"""Checks isim's error bars against exact values, on problems drawn at random: `make trust`.
+
+A run that is stopped goes on where it was. After a change to isim the cells are run afresh, and
+the problems and their truths are kept unless the exact solver has changed.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from tests.support.networks import ROOT
+from tests.trust.campaign import USUAL_STEPS, Campaign, read_lines
+from tests.trust.drawing.cases import AUTO, NAMED, subject
+from tests.trust.drawing.named import METHODS
+from tests.trust.drawing.plans import KINDS
+from tests.trust.offenders import is_ok, offence, write_offenders
+from tests.trust.report import report
+from tests.trust.trial import MOST_STEPS
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(prog="python -m tests.trust", description=__doc__)
+    add = parser.add_argument
+    add("--seed", type=int, default=0, help="the first seed; each cell takes the next")
+    add("--auto", type=int, default=1000, help="how many auto cells")
+    add("--named", type=int, default=500, help="how many cells by named methods")
+    add("--only", nargs="+", choices=KINDS + METHODS, help="auto on these kinds, or these methods")
+    add("--jobs", "-j", type=int, default=-1, help="worker processes; all cores by default")
+    add("--usual-steps", type=float, default=USUAL_STEPS, help="lower it for cheaper problems")
+    add("--most-steps", type=float, default=MOST_STEPS, help="the budget of an auto cell")
+    add("--report-only", action="store_true", help="report on the latest cells, and run nothing")
+    add("--out", type=Path, default=ROOT / "results" / "trust")
+    return parser.parse_args(arguments)
+
+
+def chosen_keys(flags):
+    """The two parts are mixed evenly, so that a run that is cut short has some of each."""
+    places = sorted(
+        (offset / count, part, flags.seed + offset)
+        for part, count in ((AUTO, flags.auto), (NAMED, flags.named))
+        for offset in range(count)
+    )
+    keys = [(part, seed) for _, part, seed in places]
+    return [key for key in keys if not flags.only or subject(*key) in flags.only]
+
+
+def main(arguments=None):
+    flags = parse(arguments)
+    campaign, keys = Campaign(flags.out, flags.usual_steps, flags.most_steps), chosen_keys(flags)
+    path = campaign.cells_file
+    if not flags.report_only:
+        _run(campaign, keys, flags.jobs)
+    elif not path.exists() and (saved := list(flags.out.glob("cells-*.jsonl"))):
+        path = max(saved, key=lambda each: each.stat().st_mtime)
+        print(f"{path.name} is from other code or other flags.", file=sys.stderr)
+    done = read_lines(path)
+    if not (trials := [done[key] for key in keys if key in done]):
+        sys.exit(f"{flags.out} has no finished cell for these seeds.")
+    text, folder = report(trials), flags.out / "offenders"
+    (flags.out / "report.md").write_text(text, "utf-8")
+    print(f"{text}{len(write_offenders(trials, folder))} offenders are in {folder}.")
+
+
+def _run(campaign, keys, jobs):
+    before = len(read_lines(campaign.cells_file).keys() & set(keys))
+    try:
+        for done, trial in enumerate(campaign.run(keys, jobs), start=before + 1):
+            # A named method is often meant to be flagged, which is no news.
+            if (trial["part"] == AUTO or is_ok(trial)) and (found := offence(trial)):
+                name = f"{trial['method']}, {trial['kind']}, seed {trial['seed']}"
+                print(f"{name}: {found[1]}", file=sys.stderr)
+            if done % 25 == 0:
+                print(f"{done} of {len(keys)} cells are done.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on from here.", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
