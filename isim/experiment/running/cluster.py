@@ -19,6 +19,7 @@ from isim.model.errors import InputError, RunError
 CONNECT_SECONDS = 5
 # How long a scheduler may be silent, or have no worker that can take a task.
 PATIENCE_SECONDS = 60
+MOST_SENDINGS = 4
 GOES_ON = "The same command goes on from its checkpoint."
 
 
@@ -80,11 +81,23 @@ class Cluster:
         """Sent again only if it was lost with the workers that held it."""
         import cloudpickle
 
-        if shared not in self._tables or self._tables[shared].status != "finished":
-            self._tables[shared] = self.client.scatter(
-                cloudpickle.dumps(shared.value), hash=False, direct=False, timeout=PATIENCE_SECONDS
-            )
+        sendings = 0
+        while shared not in self._tables or self._tables[shared].status != "finished":
+            if sendings == MOST_SENDINGS:
+                raise WorkerDiedError(sendings)
+            self._wait_for_a_worker()
+            sendings += 1
+            # The scheduler may pick a worker that has just died.
+            with suppress(OSError):
+                self._tables[shared] = self.client.scatter(
+                    cloudpickle.dumps(shared.value), hash=False, direct=False, timeout=1
+                )
         return self._tables[shared]
+
+    def _wait_for_a_worker(self) -> None:
+        while not any(each["status"] == "running" for each in self._workers()):
+            time.sleep(0.2)
+            self.check()
 
     def result(self, future: Any) -> Any:
         from distributed import KilledWorker

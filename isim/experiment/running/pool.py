@@ -105,10 +105,14 @@ class Pool:
             task = self._waiting[0]
             if self._running and (task.runs_alone or next(iter(self._running.values())).runs_alone):
                 return
-            if task.is_wanted():
-                future = workers.submit(task.function, task.arguments)
-                self._running[future] = task
-                future.add_done_callback(self._finished.put)
+            try:
+                if task.is_wanted():
+                    future = workers.submit(task.function, task.arguments)
+                    self._running[future] = task
+                    future.add_done_callback(self._finished.put)
+            except WorkerDiedError as death:
+                self._run_again(task, death.times)
+            # Only now, so that after Ctrl-C the task still counts as work to be stopped.
             self._waiting.popleft()
 
     def _run_again(self, task: Task, deaths: int) -> None:

@@ -42,7 +42,7 @@ def test_long_sums_of_numpy_and_scipy_round_here_as_in_a_worker():
 
 def test_jobs_do_not_change_a_solve_and_the_callers_threads_are_restored(monkeypatch):
     monkeypatch.setattr(pool, "SECONDS_WORTH_A_POOL", -1)
-    before, experiment = threads(), isim.load("tandem3", methods="numerical", levels=[40, 45])
+    before, experiment = threads(), isim.load("tandem4", methods="numerical", levels=[40, 45, 50])
     here, in_workers = (digits(isim.run(experiment, jobs=jobs).cells) for jobs in (1, 2))
     assert here == in_workers
     assert threads() == before

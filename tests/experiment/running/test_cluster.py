@@ -100,6 +100,13 @@ def test_one_thread_does_the_work_with_tables_sent_once_until_it_leaves(dask, mo
         assert values_of(pool, *[(len, table)] * 5) == [12_000_000] * 5
         assert len(sent) == 1
 
+        def lose_one(*arguments, **options):
+            monkeypatch.setattr(Client, "scatter", scatter)
+            raise OSError("the worker that was to hold it has died")
+
+        monkeypatch.setattr(Client, "scatter", lose_one)
+        assert values_of(pool, (len, Shared("sent again"))) == [10]
+
         # As if the worker had joined, with other code, after the first check.
         with monkeypatch.context() as patch, pytest.raises(RunError, match="lacks this version"):
             patch.setattr(cluster, "code_fingerprint", lambda: "other")
