@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from pathlib import Path
 from typing import TextIO
 
@@ -16,6 +17,8 @@ from isim.report.sheet import Sheet
 from isim.report.terminal import Terminal
 
 PLOT_FORMATS = ("png", "svg", "pdf")
+# Held while writing to standard error, which the main thread shares with the one that watches.
+WRITING = threading.Lock()
 
 
 class Display:
@@ -61,9 +64,8 @@ def _checked_plot(path: Path) -> Path:
 
 
 def warn(message: str) -> None:
-    # One write, so that a line from another thread cannot land inside this one.
-    sys.stderr.write(message + "\n")
-    sys.stderr.flush()
+    with WRITING:
+        print(message, file=sys.stderr, flush=True)
 
 
 def print_sheets(sheets: list[Sheet]) -> None:

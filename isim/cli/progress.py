@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from isim.cli.display import shows_greek
+from isim.cli.display import WRITING, shows_greek
 from isim.cli.known import Rows, rows_of, sheet_of
 from isim.cli.watching import Watcher, looking
 from isim.report.terminal import Terminal
@@ -37,7 +37,8 @@ class LiveWatcher(Watcher):
             nonlocal shown
             frame = self._frame(time.monotonic() - began)
             if frame != shown:
-                live.update(shown := frame, refresh=True)
+                with WRITING:
+                    live.update(shown := frame, refresh=True)
 
         with super().watching(name), live:
             with looking(look):
