@@ -10,6 +10,8 @@ from isim.experiment.reading.text import bundled_names
 from isim.experiment.studies.compare import compared, for_comparison
 
 REPLICATIONS = 20_000
+# A long-run share may need far more, so a file that has a target for one runs to this.
+TARGET_RE = 0.15
 MOST_STANDARD_ERRORS = 4
 # No exact value exists for these, so the printed figures stand in.
 PRINTED = {"non-markovian"}
@@ -17,8 +19,11 @@ PRINTED = {"non-markovian"}
 
 def outcomes(name):
     """For each sampled cell: whether it passes, and a line about it."""
-    lowest = min(isim.load(name).levels)
-    experiment = for_comparison(isim.load(name, levels=lowest, replications=REPLICATIONS))
+    whole = isim.load(name)
+    effort = {"replications": REPLICATIONS}
+    if whole.target_re and whole.event.is_long_run:
+        effort = {"target_re": TARGET_RE}
+    experiment = for_comparison(isim.load(name, levels=min(whole.levels), **effort))
     result = compared(isim.run(experiment, jobs=1), published=name in PRINTED)
     lines = []
     for cell, extra in zip(result.cells, result.cell_extras, strict=True):
@@ -29,7 +34,7 @@ def outcomes(name):
         )
         if cell.method != "numerical" or is_lost:
             measured = "no exact value" if distance is None else f"{distance:+.1f} standard errors"
-            line = f"{name:<24} L = {cell.level:<4}{cell.method:<12}{cell.status:<11}{measured}"
+            line = f"{name:<24} {cell.level:<6}{cell.method:<12}{cell.status:<11}{measured}"
             lines.append((not (is_far or is_lost), line))
     return lines
 

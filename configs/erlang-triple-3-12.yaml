@@ -1,0 +1,12 @@
+# From Villén-Altamirano (WSC 2009), as the benchmarks of the FIG tool have it.
+title: Erlang-3 triple tandem, up to 12 at the last node
+network:
+  arrival: 1
+  service:
+    - {erlang: {phases: 3, rate: 15}}
+    - {erlang: {phases: 3, rate: 12}}
+    - {erlang: {phases: 3, rate: 9}}
+  capacity: 17
+event: {node: 3, steady_state: true}
+levels: 12
+target_re: 5%
