@@ -11,7 +11,7 @@ def test_the_example_in_the_docstring():
 
 
 def test_the_promised_names_are_there_and_documented():
-    names = {"Cell", "Experiment", "InputError", "Result", "build", "load", "run"}
+    names = {"Cell", "Experiment", "InputError", "Result", "Size", "build", "load", "run", "size"}
     assert names <= set(isim.__all__)
     assert all(len(inspect.getdoc(getattr(isim, name))) > 40 for name in names)
 

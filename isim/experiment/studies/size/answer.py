@@ -49,7 +49,7 @@ def answer(search: Search, probes: Probes) -> Size:
     if level == 0 and any(doubts):
         notes.append("The 95% interval holds the target, so the answer may be a little above 0.")
     if first != last:
-        notes.append(_left_open(probes, first, last, cells))
+        notes.append(_left_open(first, last, cells))
     return Size(level, not notes, cells, (first, last), tuple(notes))
 
 
@@ -58,10 +58,10 @@ def _holds(cell: Cell, log10_target: float) -> bool:
     return (low is None or low <= log10_target) and log10_target < high
 
 
-def _left_open(probes: Probes, first: Level, last: Level, cells: tuple[Cell, ...]) -> str:
+def _left_open(first: Level, last: Level, cells: tuple[Cell, ...]) -> str:
     error = max(cell.re_percent or 0 for cell in cells)
     return (
-        f"The error bars cannot tell which is the smallest from {probes.place(first)} to "
-        f"{level_text(last)}, at 95% confidence; {level_text(last)} is the safe choice. "
-        f"--target-re {error / 2:.1g}% would narrow that."
+        f"At 95% confidence it is from {level_text(first)} to {level_text(last)}, which the error "
+        f"bars cannot tell apart. {level_text(last)} is the safe choice, and "
+        f"--target-re {float(f'{error / 2:.1g}'):g}% would narrow it down."
     )
