@@ -1,0 +1,29 @@
+"""The exact figures in the guide are what isim gives."""
+
+import re
+
+import pytest
+import yaml
+
+import isim as api
+from tests.support.commands import isim
+from tests.support.networks import ROOT
+
+GUIDE = (ROOT / "docs/guide.md").read_text("utf-8")
+WORKER = re.search(r"```yaml\n(# worker.yaml.*?)```", GUIDE, re.S)[1]
+
+
+def test_the_output_for_the_buffer():
+    assert isim("size - --probability 1e-6", stdin=WORKER).stdout in GUIDE
+
+
+@pytest.mark.parametrize("key", ["service", "arrival"])
+def test_the_capacities_under_other_distributions(key):
+    table = GUIDE.partition(f"| `{key}` | capacity")[2].partition("\n\n")[0]
+    rows = re.findall(r"^\| `(.*)` \| (\d+) \| (\d+) \|$", table, re.M)
+    assert len(rows) >= 2
+    for times, *shown in rows:
+        data = yaml.safe_load(WORKER)
+        data["network"][key] = [yaml.safe_load(times)]
+        sizes = [api.size(api.build(data), target, jobs=1).level for target in (1e-3, 1e-6)]
+        assert sizes == list(map(int, shown))
