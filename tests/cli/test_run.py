@@ -144,7 +144,7 @@ def test_check_gives_the_loads_the_bottleneck_and_the_methods():
     text = isim("check net.yaml").stdout
     assert re.search(r"1 +0.851852 +3 +0.2840", text)
     assert "The bottleneck is node 2." in text
-    assert "apply: numerical, mc, pw, sdh, sdh-full, sda, reversal, auto." in text
+    assert "apply: numerical, mc, pw, sdh, sdh-full, sda, reversal, split, auto." in text
 
 
 def test_list_names_every_bundled_file():
