@@ -46,7 +46,7 @@ ROUTES = (
     Route((Delay,), when.is_pure_delay, stays.service_alone),
     Route((Delay,), when.is_mmc_visit, stays.visit_delay),
     Route((Wait,), when.is_mmc_visit, stays.visit_wait),
-    Route((Delay,), when.is_plain_jackson_tandem, stays.tandem_delay),
+    Route((Delay,), when.is_plain_jackson_tandem, stays.tandem_delay, stays.tandem_seconds),
     Route((Delay,), when.is_one_finite_visit, birth_death.finite_delay),
     Route((Wait,), when.is_one_finite_visit, birth_death.finite_wait),
     Route((Delay, Wait), when.is_unlimited_mg1, mg1_wait_or_delay, mg1_wait_seconds),

@@ -42,3 +42,7 @@ def tandem_delay(problem: Problem, limits: Limits) -> float:
     network = problem.network
     spare = network.service_rates - math.fsum(network.arrival_rates)
     return log_survival_at(sum_of_exponentials(spare), problem.level)
+
+
+def tandem_seconds(problem: Problem, limits: Limits) -> float:
+    return 1.3e-7 * problem.network.nodes**3

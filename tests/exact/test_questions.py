@@ -3,9 +3,8 @@
 import pytest
 
 import isim
-from tests.support.questions import questions
+from tests.support.questions import WITHOUT_A_ROUTE, questions
 
-WITHOUT_A_ROUTE = {"delay-loop", "delay-finite", "delay-on-off", "delay-erlang-pair"}
 SLOW = {"bursty-loop", "on-off-pair", "erlang-triple-3-12"}
 
 

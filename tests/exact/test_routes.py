@@ -13,7 +13,7 @@ from isim.exact.widening import solve_forward
 from isim.methods.numerical import Numerical
 from isim.model.errors import LimitError
 from isim.model.limits import Limits
-from tests.support.cells import assert_agrees, experiment_of, problem_of, run_cell
+from tests.support.cells import experiment_of, problem_of, run_cell
 from tests.support.networks import FEEDBACK, IDLE_NODE, SPLIT, TANDEM, random_network, tandem
 
 STEADY = {"steady_state": True}
@@ -91,11 +91,10 @@ def test_the_last_of_three_busy_nodes_is_solved_on_few_states():
 
 
 def test_an_escape_chance_that_rounds_below_zero_does_not_undo_the_solve():
-    network = random_network(59)
-    exact = run_cell(network, 25)
-    sampled = run_cell(network, 25, "reversal", replications=1000)
-    assert exact.status == "ok"
-    assert_agrees(sampled, exact.probability)
+    # What `reversal` gave from 1,000 replications, which take too long to repeat here.
+    sampled, error = 1.032e-4, 0.032
+    cell = run_cell(random_network(59), 25)
+    assert cell.probability == pytest.approx(sampled, rel=4 * error)
 
 
 @pytest.mark.parametrize("error", [RuntimeError("SUPERLU_MALLOC fails"), MemoryError()], ids=repr)

@@ -3,7 +3,7 @@ import pytest
 
 import isim
 from isim.engine.sampler import Setup
-from isim.exact import forward, probability
+from isim.exact import band, forward
 from isim.methods.base import Options
 from isim.methods.sda.learning import learn
 from isim.model.limits import Limits
@@ -33,7 +33,7 @@ def test_the_papers_cells(name, level, most_re_percent):
 
 def test_it_learns_by_simulation_alone_and_keeps_every_useful_move_possible(monkeypatch):
     monkeypatch.setattr(forward.Forward, "solve", None)
-    monkeypatch.setattr(probability, "solve_on_band", None)
+    monkeypatch.setattr(band, "build_system", None)
     problem = isim.load("table5").problem(25)
     iterations = list(
         learn(problem, Options(b=7), Setup(10**5, np.random.default_rng(1), Limits()))

@@ -4,6 +4,9 @@ import json
 
 from tests.support.networks import ROOT
 
+# Those that `numerical` refuses.
+WITHOUT_A_ROUTE = {"delay-loop", "delay-finite", "delay-on-off", "delay-erlang-pair"}
+
 
 def questions():
     """By name. Each has `experiment`, `value` and `known_by`, and some `source` or `hard`."""

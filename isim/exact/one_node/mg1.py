@@ -104,4 +104,4 @@ def mg1_overflow(problem: Problem, limits: Limits) -> float:
 
 def mg1_seconds(problem: Problem, limits: Limits) -> float:
     count = customers_needed(problem)
-    return renewal_seconds(count) + 3e-7 * float(count**1.5)
+    return renewal_seconds(count) + 9e-7 * float(count**1.5)
