@@ -8,14 +8,9 @@ import math
 
 import numpy as np
 
-from isim.exact.grid_cost import lu_seconds
-from isim.exact.linear import (
-    MOST_KRYLOV_CONDITION,
-    factorises_cheaply,
-    krylov,
-    memory_needed,
-    on_grid,
-)
+from isim.exact.grid_cost import factorises_cheaply, lu_seconds, memory_needed, on_grid
+from isim.exact.krylov import krylov
+from isim.exact.linear import MOST_KRYLOV_CONDITION
 from isim.exact.logs import log_dot
 from isim.exact.product_form import log_cycle_steps, log_level_weights, log_state_weights
 from isim.exact.regeneration import solve_chain, solve_stiff_chain

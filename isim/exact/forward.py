@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isim.exact.grid_cost import check_grid
-from isim.exact.linear import on_grid, solve_in_logs
+from isim.exact.grid_cost import check_grid, on_grid
+from isim.exact.linear import solve_in_logs
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.regeneration import solve_chain
 from isim.exact.space import StateSpace

@@ -2,19 +2,38 @@
 
 from contextlib import suppress
 
-from isim.exact.linear import (
-    Solve,
-    Sparse,
-    StiffError,
-    check_states,
-    factorises_cheaply,
-    memory_needed,
-    on_grid,
-)
+from isim.exact.linear import Solve, Sparse, StiffError, factorise
 from isim.exact.seidel import iterate
+from isim.exact.series import sum_series
 from isim.exact.space import StateSpace
 from isim.model.arrays import Floats
+from isim.model.errors import LimitError
 from isim.model.limits import Limits
+
+
+def factorises_cheaply(size: float, dimensions: int) -> bool:
+    """Sparse LU pays for the widest cut through the grid, which grows with its dimension."""
+    return size <= {1: 1e8, 2: 6e5, 3: 6e3}.get(dimensions, 2e3)
+
+
+def memory_needed(size: float, dimensions: int, moves: int) -> float:
+    fill = 1200 if dimensions > 1 and factorises_cheaply(size, dimensions) else 0
+    return size * (130 + 8 * dimensions + 40 * moves + fill)
+
+
+def check_states(size: float, limits: Limits) -> None:
+    if size > limits.max_states:
+        raise LimitError("The exact solve would be slow.")
+
+
+def on_grid(dimensions: int) -> Solve:
+    """The solve for a grid of queues, which also proves a series infinite."""
+
+    def solve(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
+        chosen = factorise if factorises_cheaply(len(source), dimensions) else sum_series
+        return chosen(matrix, source, limits)
+
+    return solve
 
 
 def check_grid(space: StateSpace, moves: int, limits: Limits, is_swept: bool = False) -> None:

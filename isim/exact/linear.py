@@ -14,9 +14,6 @@ Sparse = Any
 # From A and b to y, whose entries may underflow.
 Solve = Callable[[Sparse, Floats, Limits], Floats]
 
-TOLERANCE = 1e-9
-SWEEPS_PER_BLOCK = 60
-MAX_BLOCKS = 2000
 SMALLEST = 1e-250
 # The most that a solve may magnify its own errors: rounding for LU, the residual for Krylov.
 MOST_LU_CONDITION, MOST_KRYLOV_CONDITION = 3e8, 1e6
@@ -34,31 +31,6 @@ class StiffError(LimitError):
             "The exact solve cannot be trusted in double precision, as the network is too close "
             "to unstable or its rates are too far apart."
         )
-
-
-def factorises_cheaply(size: float, dimensions: int) -> bool:
-    """Sparse LU pays for the widest cut through the grid, which grows with its dimension."""
-    return size <= {1: 1e8, 2: 6e5, 3: 6e3}.get(dimensions, 2e3)
-
-
-def memory_needed(size: float, dimensions: int, moves: int) -> float:
-    fill = 1200 if dimensions > 1 and factorises_cheaply(size, dimensions) else 0
-    return size * (130 + 8 * dimensions + 40 * moves + fill)
-
-
-def check_states(size: float, limits: Limits) -> None:
-    if size > limits.max_states:
-        raise LimitError("The exact solve would be slow.")
-
-
-def on_grid(dimensions: int) -> Solve:
-    """The solve for a grid of queues, which also proves a series infinite."""
-
-    def solve(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
-        chosen = factorise if factorises_cheaply(len(source), dimensions) else _sweep
-        return chosen(matrix, source, limits)
-
-    return solve
 
 
 def solve_in_logs(
@@ -143,83 +115,3 @@ def factorise(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
     if (factors.solve(scaled) > MOST_LU_CONDITION * scaled + SMALLEST).any():
         raise StiffError
     return solution
-
-
-def _sweep(matrix: Sparse, source: Floats, limits: Limits) -> Floats:
-    """Sum the series in blocks. Their entrywise ratios bracket the rest, or prove it infinite."""
-    total, term, previous = np.zeros_like(source), source, None
-    for count in range(1, MAX_BLOCKS):
-        limits.check_clock()
-        block = np.zeros_like(source)
-        for _ in range(SWEEPS_PER_BLOCK):
-            block += term
-            term = matrix @ term
-        total += block
-        if block.max() > 1e200:
-            raise OverflowError("the series grows out of range")
-        if previous is not None:
-            if block.any() and (block >= previous).all():
-                raise DivergenceError
-            if (rest := _rest_of_series(previous, block, total)) is not None:
-                return total + rest
-            if (np.abs(block - previous) <= block * SWEEPS_PER_BLOCK / MOST_KRYLOV_CONDITION).all():
-                raise StiffError
-        if count % 20 == 0 and (polished := _polish(matrix, source, total, limits)) is not None:
-            return polished
-        previous = block
-    raise StiffError
-
-
-def _rest_of_series(previous: Floats, block: Floats, total: Floats) -> Floats | None:
-    telling = block > SMALLEST * 1e-30
-    if not telling.any():
-        return block
-    if (block[telling] >= previous[telling]).any():
-        return None
-    ratios = block[telling] / previous[telling]
-    least, most = (ratio / (1 - ratio) for ratio in (ratios.min(), ratios.max()))
-    tight = (block * (most - least) <= TOLERANCE * total + SMALLEST * 1e-20).all()
-    return block * least if tight else None
-
-
-def _polish(matrix: Sparse, source: Floats, rough: Floats, limits: Limits) -> Floats | None:
-    """Finish a slow series, as heavy loads give, with a Krylov solve scaled by its partial sum."""
-    if rough.min() <= SMALLEST:
-        return None
-    scaled, scaled_source = rescaled(matrix, source, np.log(rough))
-    ratio = krylov(scaled, scaled_source, 1e-12, limits, np.ones_like(rough))
-    if ratio is None or ratio.min() <= 0:
-        return None
-    lengths = krylov(scaled, ratio, 1e-3 * ratio.min(), limits)
-    if lengths is None or (np.abs(lengths) > MOST_KRYLOV_CONDITION * ratio).any():
-        raise StiffError
-    return rough * ratio
-
-
-def krylov(
-    matrix: Sparse,
-    source: Floats,
-    tolerance: float,
-    limits: Limits,
-    start: Floats | None = None,
-    precondition: Callable[[Floats], Floats] | None = None,
-) -> Floats | None:
-    """BiCGSTAB, for a y of order 1. None unless the true residual meets the tolerance."""
-    from scipy.sparse.linalg import LinearOperator, bicgstab
-
-    def apply(vector: Floats) -> Floats:
-        limits.check_clock()
-        product = matrix @ vector
-        return np.asarray(np.subtract(vector, product, out=product))
-
-    operator = LinearOperator(matrix.shape, apply, dtype=float)
-    guide = precondition and LinearOperator(matrix.shape, precondition, dtype=float)
-    allowed = tolerance * np.sqrt(len(source))
-    for _ in range(3):
-        with np.errstate(all="ignore"):
-            start, _ = bicgstab(operator, source, start, rtol=0, atol=allowed, maxiter=700, M=guide)
-        if not np.isfinite(start).all():
-            return None
-        if np.linalg.norm(source - apply(start)) <= 3 * allowed:
-            return start
-    return None

@@ -6,14 +6,8 @@ of order 1 everywhere, and BiCGSTAB finishes it with the same sweeps as its prec
 
 import numpy as np
 
-from isim.exact.linear import (
-    MOST_KRYLOV_CONDITION,
-    SMALLEST,
-    Sparse,
-    StiffError,
-    krylov,
-    sparse_lu,
-)
+from isim.exact.krylov import krylov
+from isim.exact.linear import MOST_KRYLOV_CONDITION, SMALLEST, Sparse, StiffError, sparse_lu
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
 

@@ -78,7 +78,8 @@ def test_a_busy_period_may_start_at_the_level():
 @pytest.mark.parametrize("event", [{}, {"kind": "loss", "node": 2}], ids=str)
 @pytest.mark.parametrize("name", ["loops", "overloaded"])
 def test_sweeps_give_what_factorising_does(monkeypatch, name, event):
-    monkeypatch.setattr(cost, "WIDEST_FOR_LU", 0)
+    monkeypatch.setattr(cost, "_factorises", lambda cut: False)
+    monkeypatch.setattr(cost, "factorise", None)
     monkeypatch.setattr(Elimination, "__init__", None)
     truth = PLAIN[name].answer(4, event)
     assert run_cell(NETWORKS[name], 4, event=event).probability == close(truth)

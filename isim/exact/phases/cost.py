@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from isim.exact.linear import Solve, Sparse, StiffError, check_states, factorise, passes_for
+from isim.exact.grid_cost import check_states
+from isim.exact.linear import Solve, Sparse, StiffError, factorise, passes_for
 from isim.exact.phases.clocks import Stream, phase_count, phases_of
 from isim.exact.phases.cuts import Cut
 from isim.exact.phases.decay import decay_rates
@@ -11,8 +12,9 @@ from isim.model.arrays import Floats
 from isim.model.limits import Limits
 from isim.model.network import Network
 
-# Sparse LU pays for the states that lie across the longest queue. Past this many, sweeps win.
-WIDEST_FOR_LU = 600
+# Sparse LU pays for the states that lie across the longest queue. It is always taken up to the
+# first width, and never past the second.
+NARROW, TOO_WIDE = 120, 3000
 
 
 def _width(cut: Cut) -> float:
@@ -33,6 +35,22 @@ def moves_per_state(network: Network) -> float:
     return float(moves)
 
 
+def _seconds_per_state(cut: Cut, by_lu: bool) -> float:
+    if not by_lu:
+        return 2e-8 * cut.space.high * (moves_per_state(cut.network) + 6)
+    width = min(_width(cut), 1e9)
+    as_a_band = 1e-6 + 7e-10 * width**2
+    if cut.space.dimensions != 2:
+        return as_a_band
+    # A plane is dissected, which pays where each pair of queues has few phases.
+    return min(as_a_band, 1e-6 + 1e-8 * width * cut.size / cut.space.size)
+
+
+def _factorises(cut: Cut) -> bool:
+    is_quicker = _seconds_per_state(cut, by_lu=True) < _seconds_per_state(cut, by_lu=False)
+    return _width(cut) <= NARROW or (is_quicker and _width(cut) <= TOO_WIDE)
+
+
 def _table_entries(cut: Cut) -> float:
     """The tables of a node's servers have a row for each local state, and a column per phase."""
     phases = [phase_count(times) or 1 for times in cut.network.service]
@@ -40,14 +58,14 @@ def _table_entries(cut: Cut) -> float:
 
 
 def _memory(cut: Cut, by_lu: bool) -> float:
-    fill = 8 * min(_width(cut), 20 * _width(cut) ** 0.5) if by_lu else 0
+    fill = 30 * min(_width(cut), 20 * _width(cut) ** 0.5) if by_lu else 0
     return float(
         cut.size * (400 + 50 * moves_per_state(cut.network) + fill) + 100 * _table_entries(cut)
     )
 
 
 def check_affordable(cut: Cut, limits: Limits) -> None:
-    by_lu = _width(cut) <= WIDEST_FOR_LU
+    by_lu = _factorises(cut)
     limits.check_memory(_memory(cut, by_lu), "The exact solve")
     if not by_lu:
         check_states(cut.size, limits)
@@ -58,17 +76,14 @@ def solve_for(cut: Cut) -> Solve:
         try:
             return iterate(matrix, source, limits)
         except StiffError:
-            if _memory(cut, by_lu=True) > limits.max_memory or _width(cut) > 10 * WIDEST_FOR_LU:
+            if _memory(cut, by_lu=True) > limits.max_memory or _width(cut) > TOO_WIDE:
                 raise
         return factorise(matrix, source, limits)
 
-    return factorise if _width(cut) <= WIDEST_FOR_LU else iterate_or_factorise
+    return factorise if _factorises(cut) else iterate_or_factorise
 
 
 def seconds_for(cut: Cut) -> float:
-    moves, width = moves_per_state(cut.network), _width(cut)
-    per_state = 2e-8 * cut.space.high * (moves + 6)
-    if width <= WIDEST_FOR_LU:
-        per_state = 1e-6 + 5e-8 * max(width - 40, 0)
+    moves, per_state = moves_per_state(cut.network), _seconds_per_state(cut, _factorises(cut))
     passes = passes_for(-float(np.max(decay_rates(cut.network).clip(max=4) * cut.space.tops)))
     return cut.size * (3e-7 * moves + passes * per_state) + 1e-6 * _table_entries(cut)
