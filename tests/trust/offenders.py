@@ -25,7 +25,8 @@ def offence(trial):
     if is_wrong(trial, FAR_OFF):
         return "wrong", f"It is ok and {trial['z']:+.1f} standard errors off."
     if trial["over_budget"]:
-        return "slow", f"It was not done within its budget, and took {cell['steps']:.2g} steps."
+        budget = "time" if trial["timed_out"] else "steps"
+        return "slow", f"It was past its budget of {budget}, at {cell['steps'] or 0:.2g} steps."
     if is_ok(trial):
         return None
     if trial["sound"]:

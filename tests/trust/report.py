@@ -20,7 +20,7 @@ COLUMNS = (
     "total / s",
 )
 LEGEND = """\
-"ok" counts only cells within their budget of steps. "covered" is the share of 95% intervals that
+"ok" counts only cells within their budget. "covered" is the share of 95% intervals that
 hold the exact value, and the next column the same among ok cells. "steps" is a median, and so is
 "total / s", which is total_seconds over seconds."""
 DECADES = ((2, 4), (4, 6), (6, 9), (9, 12), (12, 16), (16, 20), (20, 25))
@@ -140,7 +140,7 @@ def _costs(trials):
         return ", ".join(f"{name} {count:,}" for name, count in counts.most_common()) or "none"
 
     truths, runs = ([each[key] for each in trials] for key in ("truth_seconds", "trial_seconds"))
-    timed_out = sum("time limit" in " ".join(each["cell"]["notes"]) for each in trials)
+    timed_out = sum(each["timed_out"] for each in trials)
     return (
         f"Truths: {listed(Counter(each['known_by'] for each in trials))}.\n"
         f"Redraws: {listed(sum((Counter(each['redraws']) for each in trials), Counter()))}.\n"

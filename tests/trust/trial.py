@@ -9,7 +9,7 @@ from tests.trust.drawing.cases import AUTO
 
 MOST_STEPS, MOST_NAMED_STEPS = 3e8, 5e7
 # Only for a search or a chunk that never ends. Steps stop every other cell, without a clock.
-TIME_LIMIT, NAMED_TIME_LIMIT = 240, 30
+TIME_LIMIT, NAMED_TIME_LIMIT = 240, 10
 # The most by which a truth may be off.
 TRUTH_RE_PERCENT = 0.02
 
@@ -30,12 +30,14 @@ def run_trial(case, most_steps=MOST_STEPS, repeats=True):
     file = case["experiment"] | {"time_limit": TIME_LIMIT if is_auto else NAMED_TIME_LIMIT}
     most_steps = most_steps if is_auto else min(most_steps, MOST_NAMED_STEPS)
     cell, truth = run_within(file, most_steps), case["log10_truth"]
+    timed_out = "time limit" in " ".join(cell.notes)
     facts = {
         "experiment": file,
         "cell": cell.to_document(),
         "z": cell.errors_from(truth, TRUTH_RE_PERCENT),
         "covers": _covers(cell, truth),
-        "over_budget": bool((cell.steps or 0) > most_steps),
+        "over_budget": timed_out or bool((cell.steps or 0) > most_steps),
+        "timed_out": timed_out,
         "sound": _is_sound_by_itself(cell),
         "repeated": False,
     }

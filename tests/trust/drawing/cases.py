@@ -23,6 +23,7 @@ AUTO, NAMED = "auto", "named"
 AUTO_SETTINGS = {"target_re": 0.05}
 # A draft that is forecast to take n times the usual steps is kept once in n, up to this many.
 MOST_TIMES_USUAL = 40
+FEWEST_NAMED_STEPS = 5e5
 DRAWS_UNDER_STRESS, MOST_DRAWS = 400, 20_000
 
 
@@ -56,7 +57,7 @@ def _attempt(rng, part, name, stress, usual_steps):
     else:
         plan = fitted(rng, name)
         methods = draw_methods(rng, name, plan.nodes)
-        allowed = usual_steps if name == "split" else 3 * usual_steps
+        allowed = max(usual_steps if name == "split" else 3 * usual_steps, FEWEST_NAMED_STEPS)
     draft = draw_draft(rng, plan)
     if any(getattr(draft.plan, key) != value for key, value in stress.items()):
         raise RedrawError("no exact method")

@@ -63,6 +63,11 @@ def path_steps(draft):
 def sampling_steps(draft, level=None):
     """For 5% by splitting. With a heavy tail it follows the level, which only a solve can tell."""
     steps = SPLITTING * log_rarity(draft) * path_steps(draft)
+    if not is_timed(draft):
+        # At a very light load each customer is a large factor, and takes as many tries.
+        per_e_fold = level_per_e_fold(draft)
+        tries = math.exp(min(1 / per_e_fold, log_rarity(draft)))
+        steps = max(steps, SPLITTING * max(likely_level(draft), 1) ** 2 * tries)
     if level and any(each.service.family in HEAVY and each.servers == 1 for each in draft.stations):
         climb = level if is_timed(draft) else level / draft.arrival_rate
         steps = max(

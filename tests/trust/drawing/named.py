@@ -39,8 +39,10 @@ def draw_settings(rng, method, draft):
         return pick(rng, ({"target_re": 0.1}, {"replications": pick(rng, (300, 3000))}))
     steps = forecasts.cycle_events(draft) if method == "mc" else forecasts.path_steps(draft)
     most = max(round(STEPS_PER_CELL / steps), 1000)
-    # A bad b can make paths all but endless.
-    limit = {"max_steps": round(2000 + 20 * steps)} if method in RANGED else {}
+    # A bad measure can make paths all but endless.
+    limit = {"max_steps": round(1000 + 10 * (steps + forecasts.cycle_events(draft)))}
+    if method in ("mc", "critical-path"):
+        limit = {}
     if rng.random() < 0.5:
         return limit | {"replications": min(pick(rng, (1000, 10_000, 100_000)), most)}
     return limit | {"replications": most, "target_re": pick(rng, (0.02, 0.05, 0.1))}

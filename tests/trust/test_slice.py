@@ -1,0 +1,21 @@
+"""A slice of the campaign. It is too small for the shares, and large enough for a gross fault."""
+
+from tests.trust.campaign import Campaign
+from tests.trust.drawing.cases import AUTO, NAMED
+from tests.trust.drawing.named import METHODS
+from tests.trust.drawing.plans import KINDS
+from tests.trust.offenders import is_answered, is_wrong, offence
+
+# Cheap problems: every kind of question twice and every named method once.
+KEYS = [(AUTO, seed) for seed in range(2 * len(KINDS))]
+KEYS += [(NAMED, seed) for seed in range(1, len(METHODS) + 1)]
+
+
+def test_auto_answers_and_no_cell_is_confidently_wrong(tmp_path):
+    trials = list(Campaign(tmp_path, usual_steps=3e4, most_steps=2e7, repeats=False).run(KEYS))
+    auto = [each for each in trials if each["part"] == AUTO]
+    assert [offence(each) for each in trials if is_wrong(each, 4)] == []
+    assert [each["cell"]["notes"] for each in trials if each["cell"]["status"] == "failed"] == []
+    # Where each holds for 95% of cells, 16 cells miss it four times with a chance of 0.7%.
+    assert sum(not is_answered(each) for each in auto) <= 3
+    assert sum(not each["covers"] for each in auto) <= 3
