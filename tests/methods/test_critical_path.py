@@ -9,7 +9,6 @@ from scipy import optimize, special, stats
 
 import isim
 from isim.engine.sampler import Setup
-from isim.experiment.cell import Cell
 from isim.methods.base import Options
 from isim.methods.critical_path.method import CriticalPath
 from isim.model.errors import LimitError, OutOfTimeError
@@ -40,13 +39,6 @@ def sampler_of(network, level):
     problem = experiment_of(network, level, METHOD, DELAY).problem(level)
     setup = Setup(PATHS, np.random.default_rng(1), Limits())
     return CriticalPath().design(problem, Options(), setup).sampler(setup)
-
-
-def sampled_cell(network, level):
-    """From the sampler alone, with no runner and no verdict."""
-    tally = sampler_of(network, level).sample(PATHS, np.random.default_rng(1), Limits())
-    log10, percent = tally.log_estimate / math.log(10), 100 * tally.relative_error
-    return Cell(level, METHOD, probability=10**log10, log10_probability=log10, re_percent=percent)
 
 
 def simulated_share(network, level, lines=100, customers=4000):
@@ -95,14 +87,14 @@ def test_regular_arrivals_at_an_exponential_server(rate):
     """D/M/1. At the light load, θ* is within rounding of the pole of the generating function."""
     finds_busy = -special.lambertw(-rate * math.exp(-rate)).real / rate
     level = 30 / rate
-    assert_agrees(sampled_cell(tandem(fixed(1), rate), level), math.exp(-30 * (1 - finds_busy)))
+    assert_agrees(delay_cell(tandem(fixed(1), rate), level), math.exp(-30 * (1 - finds_busy)))
 
 
 def test_the_tail_of_m_d_1():
     """Cramér's asymptote is exact to many digits this far out."""
     decay = optimize.brentq(lambda theta: math.expm1(0.5 * theta) - theta, 0.1, 10)
     truth = 0.5 / (0.5 * math.exp(0.5 * decay) - 1) * math.exp(-decay * (12 - 0.5))
-    assert_agrees(sampled_cell(tandem(1, fixed(0.5)), 12), truth)
+    assert_agrees(delay_cell(tandem(1, fixed(0.5)), 12), truth)
 
 
 BURSTY = {"hyperexponential": {"mean": 1, "cv": 2}}
@@ -125,13 +117,13 @@ def test_any_times_agree_with_lindleys_recursion(name):
     truth, truth_re_percent = simulated_share(network, level)
     assert truth < 0.9
     assert truth_re_percent < 4
-    assert_agrees(sampled_cell(network, level), truth, 3, truth_re_percent)
+    assert_agrees(delay_cell(network, level), truth, 3, truth_re_percent)
 
 
 def test_just_below_the_longest_delay():
     """Nobody waits, so the delay is a sum of three uniform times."""
     network = tandem(fixed(3), *[uniform(0, 1)] * 3)
-    assert_agrees(sampled_cell(network, 3 - 1e-3), 1e-9 / 6)
+    assert_agrees(delay_cell(network, 3 - 1e-3), 1e-9 / 6)
 
 
 @pytest.mark.parametrize("level", [0.3, 5])
@@ -142,7 +134,7 @@ def test_at_or_above_the_longest_delay_nothing_is_sampled(level):
 
 @pytest.mark.parametrize("arrival", [1, fixed(1)])
 def test_below_the_shortest_delay_everyone_is_late(arrival):
-    cell = sampled_cell(tandem(arrival, uniform(0.3, 0.5), fixed(0.2)), 0.4)
+    cell = delay_cell(tandem(arrival, uniform(0.3, 0.5), fixed(0.2)), 0.4)
     assert_agrees(cell, 1, 1)
 
 
