@@ -20,7 +20,6 @@ from isim.model.times.mmpp import Mmpp
 
 # Times closer than this share of the shortest mean are equal: 0.1 + 0.2 must tie with 0.3.
 TIE = 1e-8
-MANY_SLOTS = 4
 
 
 @dataclass(frozen=True)
@@ -113,17 +112,7 @@ class Clocks:
             return
         if isinstance(law, Gamma):
             clocks = clocks / self.scales[group.rows, None]
-        ages, rests = clocks[-1][running], clocks[0][running]
-        if (
-            len(left) > MANY_SLOTS
-            and group.rows.start in self.pool_rows
-            and not law.exponential_rate
-        ):
-            # No one of so many services matters much, so one cheap try will do.
-            fresh = law.sample(rng, len(ages)) - ages
-            left[running] = np.where(fresh > 0, fresh, rests)
-        else:
-            left[running] = law.redraw(rng, ages, rests)
+        left[running] = law.redraw(rng, clocks[-1][running], clocks[0][running])
         if isinstance(law, Gamma):
             left *= self.scales[group.rows, None]
 

@@ -13,6 +13,7 @@ from isim.model.arrays import Floats, Ints
 from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.network import Network
+from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
 WATCHED_PATHS, FIRST_ROUNDS = 400, 32
@@ -52,10 +53,10 @@ class Settling:
 
     def begin(self, engine: Engine, count: int, rng: Generator, limits: Limits) -> Paths:
         """Independent paths in steady state."""
-        nodes = engine.network.nodes
         if self.renewal:
-            return engine.start(self.renewal.queues(nodes, count), rng, self.renewal.phases)
-        paths, ready = engine.start(np.zeros((nodes, count), dtype=np.int32), rng), []
+            queues = self.renewal.queues(engine.network.nodes, count)
+            return engine.start(queues, rng, self.renewal.phases)
+        paths, ready = _with_old_services(engine, count, rng), []
         # They stop at different steps, since a count of steps can fix the parity of the queues.
         stops = self.steps - rng.integers(0, max(self.steps // 10, 1), count)
         for step in range(1, self.steps + 1):
@@ -67,6 +68,27 @@ class Settling:
                 if not len(paths):
                     break
         return Paths.joined(ready)
+
+
+def _with_old_services(engine: Engine, count: int, rng: Generator) -> Paths:
+    """Empty, but for the services that an M/G/∞ node would have in progress, in each pool.
+
+    A few very old ones hold some of the load, and no warm-up is long enough to gather them. Far in
+    the tail of many servers, 0.1% too little load makes the answer 3% too low.
+    """
+    network = engine.network
+    paths = engine.start(np.zeros((network.nodes, count), dtype=np.int32), rng)
+    for number, row in enumerate(engine.clocks.pool_rows):
+        times = network.service[node := row - engine.clocks.first_node]
+        room = min(engine.servers[node, 0], network.capacity[node])
+        busy = np.minimum(rng.poisson(min(network.flows[node] * times.mean, 1e9), count), room)
+        in_use = np.arange(max(busy.max(), 1))[:, None] < busy
+        if (lengths := times.sample_in_progress(rng, in_use.size)) is not None:
+            lengths = lengths.reshape(in_use.shape)
+            ages = lengths * rng.random(in_use.shape)
+            pool = np.array([np.where(in_use, lengths - ages, np.inf), ages])
+            paths.pools[number], paths.queues[node] = pool[: engine.layers], busy
+    return paths
 
 
 def steps_per_unit_time(network: Network) -> float:
@@ -87,16 +109,18 @@ def _slowest_clock(network: Network) -> float:
         if isinstance(times, Mmpp):
             decays = np.sort(-np.linalg.eigvals(times.generator).real)[1:]
             lasting.append(1 / decays.min(initial=math.inf))
+        elif isinstance(times, Discrete):
+            lasting.append(times.support[1])
         else:
             lasting.append(times.mean * (1 + min(times.cv, 10) ** 2) / 2)
     return float(max(lasting))
 
 
 def settle(engine: Engine, rng: Generator, limits: Limits) -> Settling:
-    """Watch some paths from empty, twice as long each time, until they renew or forget."""
+    """Watch some paths, twice as long each time, until they renew or forget."""
     network, renewal = engine.network, Renewal.of(engine.network)
     least = 3 * _slowest_clock(network) * steps_per_unit_time(network)
-    paths = engine.start(np.zeros((network.nodes, WATCHED_PATHS), dtype=np.int32), rng)
+    paths = _with_old_services(engine, WATCHED_PATHS, rng)
     rounds = renewals = 0
     while True:
         if rounds > limits.max_steps or (least > limits.max_steps and rounds > 2000):

@@ -16,13 +16,19 @@ from isim.model.limits import Limits
 
 class Growth:
     def __init__(
-        self, plan: Plan, paths: int, rng: Generator, limits: Limits, trace: Trace | None = None
+        self,
+        plan: Plan,
+        paths: int,
+        rng: Generator,
+        limits: Limits,
+        trace: Trace | None = None,
+        is_hasty: bool = False,
     ) -> None:
         self.plan, self.paths, self.rng, self.limits, self.trace = plan, paths, rng, limits, trace
         self.question, self.level = plan.problem.question, plan.problem.level
         self.roots = plan.roots_for(paths)[0] if plan.settling else paths
         self.log_scores = np.full(self.roots, -np.inf)
-        self.steps, self.is_hasty = 0, False
+        self.steps, self.is_hasty = 0, is_hasty
         # The log of the weight of all the steps that scored, which a pilot sets its floor by.
         self.log_scoring = -np.inf
         self.trees = Forest(plan.engine, self._look, self._react, rng, limits)

@@ -57,6 +57,11 @@ class Plan:
             return max(self.settling.steps, 8)
         return max(self.settling.steps / (1 + self.depth / 2), 8)
 
+    @property
+    def arrivals_per_root(self) -> float:
+        """The fewest replications that make one root."""
+        return self.shortest_root / self.steps_per_arrival if self.settling else 1
+
     def roots_for(self, arrivals: int) -> tuple[int, int]:
         """How many long roots see this many arrivals in all, and the steps of each."""
         assert self.settling

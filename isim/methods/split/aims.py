@@ -1,7 +1,7 @@
 """What each gauge aims at, and the first guess at its coordinate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Aim:
     first_guess: Floats
     # What its coordinate is learned from; None keeps the first guess.
     goal: Goal | None
+    # The share of each coefficient of the guess that learning starts from.
+    start: Floats | float = 1.0
 
 
 def aims_of(plan: Plan) -> list[Aim]:
@@ -45,7 +47,7 @@ def aims_of(plan: Plan) -> list[Aim]:
     matters = network.reaches @ problem.counted > 0
     if plan.tagging:
         tagged = _at_time(plan, plan.tagging.features)
-        aims = [tagged, Aim(False, aims[0].first_guess, tagged.goal)]
+        aims = [tagged, replace(aims[0], goal=tagged.goal)]
         aims += _at_ages(plan.tagging.features, matters, is_tagged=True)
     return aims + _at_ages(features, matters, is_tagged=False)
 
@@ -66,7 +68,18 @@ def _at_node(plan: Plan, node: int, level: float) -> Aim:
     decays, feeds = _decays(network, level), network.visits[:, node] / network.visits[node, node]
     shares = np.minimum(decays, np.log1p(feeds * np.expm1(decays[node]))) / decays[node]
     own = np.eye(1, plan.features.count, node)[0]
-    return Aim(False, _padded(np.maximum(shares, 0), plan.features), Goal(False, own, level))
+    # The formula is for endless levels. At a real one, a pile of customers many hops away spreads
+    # out before it gets here.
+    nearness = 2 / np.maximum(_hops_to(network, node), 2)
+    guess, start = (_padded(each, plan.features) for each in (np.maximum(shares, 0), nearness))
+    return Aim(False, guess, Goal(False, own, level), start)
+
+
+def _hops_to(network: Network, node: int) -> Floats:
+    hops = np.where(np.arange(network.nodes) == node, 0, np.inf)
+    for _ in range(network.nodes):
+        hops = np.minimum(hops, np.where(network.shares > 0, hops + 1, np.inf).min(axis=1))
+    return hops
 
 
 def _losing(question: Loss, network: Network) -> list[int]:

@@ -12,7 +12,7 @@ from isim.methods.split.aims import Aim
 from isim.methods.split.tails import Tail, highest_trusted
 from isim.model.arrays import Floats, Ints
 
-# The level to learn from is the highest that this many roots have led to.
+# The weight at the level to learn from must count as this many equal roots.
 TEACHING_ROOTS = 30
 NEWTON_STEPS = 3
 # The most that one step may change log promise, for a change of one standard deviation.
@@ -21,16 +21,25 @@ LONGEST_STEP = 1.0
 LEAST_SHARE = 0.2
 
 
-def level_reached(aim: Aim, trace: Trace) -> float | None:
+def _teaching_level(aim: Aim, trace: Trace) -> float | None:
+    """The highest level, up to the goal's, whose weight is spread over enough roots."""
     if not (aim.goal and (seen := trace.sightings.get(aim.goal.is_tagged))):
         return None
-    level = highest_trusted(aim.goal.height @ seen.features, seen.roots, TEACHING_ROOTS)
-    return None if level is None else min(level, aim.goal.level)
+    heights = aim.goal.height @ seen.features
+    if not (top := highest_trusted(heights, seen.roots, TEACHING_ROOTS)):
+        return None
+    for level in min(top, aim.goal.level) * np.linspace(1, 0.25, 11):
+        above = heights >= level
+        weights = np.exp(seen.log_weights[above] - seen.log_weights[above].max())
+        by_root = np.bincount(seen.roots[above], weights)
+        if by_root.sum() ** 2 >= TEACHING_ROOTS * (by_root @ by_root):
+            break
+    return float(level)
 
 
 def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     """The coefficients, changed as far as the evidence goes."""
-    if len(tail.coefficients) == 1 or not (aim.goal and (level := level_reached(aim, trace))):
+    if len(tail.coefficients) == 1 or not (aim.goal and (level := _teaching_level(aim, trace))):
         return tail.coefficients
     ends = trace.sightings[aim.goal.is_tagged]
     arrived = aim.goal.height @ ends.features >= level
@@ -44,7 +53,8 @@ def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     if not (change.any() and rise):
         return tail.coefficients
     coefficients = np.maximum(tail.coefficients + change / rise, 0)
-    coefficients *= aim.first_guess.sum() / (coefficients[aim.first_guess > 0].sum() or 1)
+    guessed = aim.first_guess > 0
+    coefficients *= tail.coefficients[guessed].sum() / (coefficients[guessed].sum() or 1)
     own = aim.goal.height > 0 if seen is ends else np.zeros(len(coefficients))
     return np.asarray(np.maximum(coefficients, LEAST_SHARE * aim.first_guess * own))
 

@@ -1,4 +1,7 @@
-"""Pilot runs, each deeper than the last, until the event is hit often enough to plan for it."""
+"""Pilot runs, each deeper than the last, until the event is hit often enough to plan for it.
+
+*Depth* is −log of a probability. A pilot splits down to some depth, and sees a little further.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,16 +17,19 @@ from isim.methods.split.survey import Survey
 from isim.model.errors import BudgetError, LimitError
 from isim.model.problem import Problem
 
-PROBE_PATHS, FIRST_ROOTS, FEWEST_STEPS = 100, 4000, 250_000
-SIGHTINGS, MOST_FEATURES_KEPT = 60_000, 3_000_000
+PROBE_PATHS, FEWEST_ROOTS, FIRST_STEPS, FEWEST_STEPS = 100, 200, 60_000, 250_000
+# A trace keeps this many states, or one in so many if memory allows.
+SIGHTINGS, SPARSEST, MOST_NUMBERS_KEPT = 40_000, 30, 6_000_000
+# A pilot is the right size if it sees this much deeper than it splits.
+FORESIGHT = 3.5
 # Effective hits: to set the floor of the targets by, and to end on.
-HITS_FOR_A_FLOOR, HITS_TO_END = 4, 25
+HITS_FOR_A_FLOOR, HITS_TO_END = 4, 20
 # A pilot is given up when it takes this many times the steps that were expected.
 OVERRUN = 6
 # All pilots together may take as many steps as this many paths may.
 PATHS_WORTH_OF_STEPS = 2000
-# A coordinate is refined further while that costs less than this share of the run.
-REFINING_SHARE, MOST_REFINEMENTS = 0.15, 3
+# A coordinate that still moves is refined while a pilot costs less than this share of the run.
+REFINING_SHARE, MOST_REFINEMENTS = 0.1, 3
 
 
 @dataclass(frozen=True)
@@ -34,84 +40,102 @@ class Learned:
     steps: int
 
 
-def learn(problem: Problem, setup: Setup) -> Learned:
-    plan = plain = plain_plan(problem, setup.rng, setup.limits, splits=True)
-    aims = aims_of(plain)
-    coordinates = {aim: aim.first_guess for aim in aims}
-    paths = _first_paths(plain, setup)
-    survey, per_path, spent, refinements = None, math.inf, 0, 0
-    deepest, stride, has_stalled = 0.0, 0.0, False
-    while True:
-        expected = paths * per_path * (2 + plan.depth)
-        if spent + min(expected, spent) > min(
-            PATHS_WORTH_OF_STEPS * setup.limits.max_steps, setup.limits.budget
-        ):
-            raise LimitError(_out_of_reach(survey, spent, setup))
+class Learning:
+    def __init__(self, problem: Problem, setup: Setup) -> None:
+        self.setup = setup
+        self.plan = self.plain = plain_plan(problem, setup.rng, setup.limits, splits=True)
+        self.aims = aims_of(self.plain)
+        self.coordinates = {aim: aim.first_guess * aim.start for aim in self.aims}
+        # The steps of one replication, for each unit of depth and two more.
+        self.rate = self.plain.steps_per_arrival / 2
+        if not self.plain.settling:
+            probe = Growth(self.plain, PROBE_PATHS, setup.rng, setup.limits).cycles()
+            self.rate = probe.steps / probe.paths / 2
+        self.paths = FIRST_STEPS / (2 * self.rate)
+        self.spent = self.refinements = 0
+        self.deepest = self.stride = 0.0
+        # Pilots drop their stragglers, until that may have held one back.
+        self.is_hasty = True
+
+    def run(self) -> Learned:
+        survey, limits = None, self.setup.limits
+        while self.spent < min(PATHS_WORTH_OF_STEPS * limits.max_steps, limits.budget):
+            try:
+                growth, trace, tally = self._pilot(is_first=survey is None)
+            except BudgetError:
+                if not survey or self.spent >= limits.budget:
+                    raise
+                self.rate, self.stride = 2 * self.rate, self.stride / 2
+                self.deepest = min(self.deepest, survey.depth + self.stride)
+            else:
+                survey, aimed = Survey(self.aims, self.coordinates, trace), self.deepest
+                self._deepen(survey, growth, tally)
+                if self._is_done(survey, tally, aimed):
+                    plan = survey.plan(self.plain, self.deepest, self.stride)
+                    return Learned(plan, tally, self.spent)
+                self._resize(survey, tally, aimed)
+            self.plan = survey.plan(self.plain, self.deepest, self.stride)
+        raise LimitError(
+            f"Splitting did not reach the event in {self.spent:.2g} steps, all that max_steps = "
+            f"{limits.max_steps:.0f} allows. The rarest states that it found have a probability of "
+            f"about 1e-{(survey.depth if survey else 0) / math.log(10):.0f}. "
+            "The event may be impossible; if it is not, raise max_steps."
+        )
+
+    def _pilot(self, is_first: bool) -> tuple[Growth, Trace, Tally]:
+        plan, rng, limits = self.plan, self.setup.rng, self.setup.limits
+        paths = math.ceil(max(self.paths, FEWEST_ROOTS * plan.arrivals_per_root))
+        expected = paths * self.rate * (2 + plan.depth)
+        kept = min(
+            max(SIGHTINGS, expected / SPARSEST), MOST_NUMBERS_KEPT / (plan.features.count + 6)
+        )
+        budget = min(math.inf if is_first else OVERRUN * expected, limits.budget - self.spent)
+        trace = Trace(expected / kept, rng)
+        growth = Growth(plan, paths, rng, replace(limits, budget=budget), trace, self.is_hasty)
         try:
-            growth, tally = _pilot(plan, paths, expected, not has_stalled, setup)
-        except BudgetError:
-            if not survey:
-                raise
-            spent, per_path, stride = spent + int(OVERRUN * expected), 2 * per_path, stride / 2
-            deepest = min(deepest, survey.depth + stride)
-            plan = survey.plan(plain, deepest, stride)
-            continue
-        assert growth.trace
-        spent, per_path = spent + tally.steps, max(tally.steps / paths, 1) / (2 + plan.depth)
-        survey, aimed = Survey(aims, coordinates, growth.trace), deepest
-        stride = survey.stride
-        deepest = max(survey.depth + stride, min(aimed, survey.depth + 2 * stride))
-        if (hits := tally.effective_hits) >= HITS_FOR_A_FLOOR:
-            deepest = survey.log_steps + math.log(growth.trace.one_in) - growth.log_scoring
-        plan = survey.plan(plain, deepest, stride)
-        if hits >= HITS_TO_END and aimed > deepest - 2:
-            refining = len(aims[0].first_guess) > 1 and refinements < MOST_REFINEMENTS
-            if not (refining and 2 * tally.steps < REFINING_SHARE * _run_steps(tally, setup)):
-                return Learned(plan, tally, spent)
-            refinements, growing = refinements + 1, 2.0
-        elif hits >= HITS_FOR_A_FLOOR:
-            growing = min(max(1.5 * HITS_TO_END / hits, 1), 4) if aimed > deepest - 2 else 1.0
+            if plan.settling:
+                tally = follow_roots(growth, plan.settling.roughly(plan.engine, growth.roots, rng))
+            else:
+                tally = growth.cycles()
+        finally:
+            self.spent += growth.steps
+        self.rate = tally.steps / paths / (2 + plan.depth)
+        return growth, trace, tally
+
+    def _deepen(self, survey: Survey, growth: Growth, tally: Tally) -> None:
+        """A stride further, but not past the floor: the share of all steps that score."""
+        self.stride = survey.stride
+        self.deepest = max(
+            survey.depth + self.stride, min(self.deepest, survey.depth + 2 * self.stride)
+        )
+        floor = survey.log_steps + math.log(survey.trace.one_in) - growth.log_scoring
+        if tally.effective_hits >= HITS_FOR_A_FLOOR:
+            self.deepest = floor
+        elif tally.hits > 1:
+            self.deepest = min(self.deepest, floor + 2)
+
+    def _is_done(self, survey: Survey, tally: Tally, aimed: float) -> bool:
+        if tally.effective_hits < HITS_TO_END or aimed < self.deepest - 3:
+            return False
+        if target := self.setup.target_re:
+            run_over_pilot = (tally.relative_error / target) ** 2
         else:
-            has_stalled = has_stalled or survey.depth < aimed
-            growing = 2.0 if survey.depth < aimed else 1.4
-        paths = math.ceil(max(paths * growing, FEWEST_STEPS / (per_path * (2 + plan.depth))))
+            run_over_pilot = self.setup.paths / tally.paths
+        self.refinements += 1
+        is_worth_more = survey.has_moved and REFINING_SHARE * run_over_pilot > 1
+        return self.refinements > MOST_REFINEMENTS or not is_worth_more
+
+    def _resize(self, survey: Survey, tally: Tally, aimed: float) -> None:
+        if (hits := tally.effective_hits) < HITS_FOR_A_FLOOR:
+            self.is_hasty = self.is_hasty and survey.depth > aimed - 1
+            factor = min(max(math.exp((aimed + FORESIGHT - survey.depth) / 2), 0.5), 2)
+        elif aimed < self.deepest - 3:
+            factor = 1.0
+        else:
+            factor = min(max(1.7 * HITS_TO_END / hits, 1), 4)
+        fewest = FEWEST_STEPS / (self.rate * (2 + max(self.deepest, 0)))
+        self.paths = max(tally.paths * factor, fewest)
 
 
-def _first_paths(plain: Plan, setup: Setup) -> int:
-    if plain.settling:
-        roots = FIRST_ROOTS if plain.settling.renewal else FIRST_ROOTS / 10
-        return math.ceil(roots * plain.shortest_root / plain.steps_per_arrival)
-    probe = Growth(plain, PROBE_PATHS, setup.rng, setup.limits).cycles()
-    return max(int(FEWEST_STEPS / 4 * probe.paths / probe.steps), 2 * PROBE_PATHS)
-
-
-def _pilot(
-    plan: Plan, paths: int, expected: float, is_hasty: bool, setup: Setup
-) -> tuple[Growth, Tally]:
-    kept = min(SIGHTINGS, MOST_FEATURES_KEPT / plan.features.count)
-    guess = expected
-    if math.isinf(expected):
-        guess = 1.5 * paths * plan.steps_per_arrival if plan.settling else FEWEST_STEPS / 4
-    trace = Trace(guess / kept, setup.rng)
-    limits = replace(setup.limits, budget=min(OVERRUN * expected, setup.limits.budget))
-    growth = Growth(plan, paths, setup.rng, limits, trace)
-    growth.is_hasty = is_hasty
-    if not plan.settling:
-        return growth, growth.cycles()
-    return growth, follow_roots(growth, plan.settling.roughly(plan.engine, growth.roots, setup.rng))
-
-
-def _run_steps(pilot: Tally, setup: Setup) -> float:
-    """About how many steps the run would take with the pilot's plan."""
-    if setup.target_re:
-        return pilot.steps * (pilot.relative_error / setup.target_re) ** 2
-    return pilot.steps * setup.paths / pilot.paths
-
-
-def _out_of_reach(survey: Survey | None, spent: int, setup: Setup) -> str:
-    depth = (survey.depth if survey else 0) / math.log(10)
-    return (
-        f"Splitting did not reach the event in {spent:.2g} steps, all that max_steps = "
-        f"{setup.limits.max_steps:.0f} allows. It got as far as states with a probability of "
-        f"about 1e-{depth:.0f}. The event may be impossible; if it is not, raise max_steps."
-    )
+def learn(problem: Problem, setup: Setup) -> Learned:
+    return Learning(problem, setup).run()

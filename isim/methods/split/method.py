@@ -38,9 +38,9 @@ class TreeDesign(Design):
     def pace(self, sampler: Sampler, setup: Setup) -> Pace:
         plan, pilot = self.plan, self.pilot
         steps = pilot.steps / pilot.paths if pilot else 2 * plan.steps_per_arrival
-        fewest = WARM_ROOTS * plan.shortest_root / plan.steps_per_arrival if plan.settling else 64
+        fewest = WARM_ROOTS * plan.arrivals_per_root
         if plan.settling:
-            steps += plan.settling.warm_up * plan.steps_per_arrival / plan.shortest_root / 2
+            steps += plan.settling.warm_up / plan.arrivals_per_root / 2
         fewest = max(fewest, pilot.paths if pilot else 0)
         full = max(min(STEPS_PER_CHUNK / steps, MOST_PATHS), 2 * fewest)
         needed = float(setup.paths)

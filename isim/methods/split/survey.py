@@ -9,8 +9,8 @@ from isim.engine.trees.gauges import Gauge, Gauges
 from isim.engine.trees.plan import Plan
 from isim.engine.trees.trace import Trace
 from isim.methods.split.aims import Aim
-from isim.methods.split.ancestors import improved, level_reached
-from isim.methods.split.tails import Tail
+from isim.methods.split.ancestors import improved
+from isim.methods.split.tails import Tail, highest_trusted
 from isim.model.arrays import Floats
 
 # The first guess stays as a gauge, at this fraction of the work, in case learning has gone astray.
@@ -30,7 +30,7 @@ class Reading:
 class Survey:
     def __init__(self, aims: list[Aim], coordinates: dict[Aim, Floats], trace: Trace) -> None:
         """Improves the `coordinates` in place."""
-        self.trace, self.readings = trace, []
+        self.trace, self.readings, self.has_moved = trace, [], False
         untagged = trace.sightings.get(False)
         self.log_steps = float(np.logaddexp.reduce(untagged.log_weights)) if untagged else 0.0
         for aim in aims:
@@ -38,6 +38,9 @@ class Survey:
                 continue
             coordinates[aim] = improved(aim, tail, trace)
             if coordinates[aim] is not tail.coefficients:
+                self.has_moved |= bool(
+                    np.abs(coordinates[aim] - tail.coefficients).max() > ALIKE / 2
+                )
                 tail = self._tail(aim, coordinates[aim]) or tail
             self.readings.append(Reading(aim, tail))
             is_apart = np.abs(coordinates[aim] - aim.first_guess).max() > ALIKE
@@ -65,8 +68,10 @@ class Survey:
         if not (leader and leader.aim.goal and leader.tail.is_straight):
             return SHORTEST_STRIDE
         stride = STRIDE_SHARE * self.depth
-        if reached := level_reached(leader.aim, self.trace):
-            stride = min(stride, self.depth * (leader.aim.goal.level / reached - 1))
+        goal = leader.aim.goal
+        seen = self.trace.sightings.get(goal.is_tagged)
+        if seen and (reached := highest_trusted(goal.height @ seen.features, seen.roots)):
+            stride = min(stride, self.depth * (goal.level / reached - 1))
         return max(stride, SHORTEST_STRIDE)
 
     def plan(self, plain: Plan, deepest: float, stride: float) -> Plan:

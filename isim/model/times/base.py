@@ -61,6 +61,13 @@ class Distribution(Times):
     @abstractmethod
     def sample(self, rng: Generator, count: int) -> Floats: ...
 
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats | None:
+        """The whole length of a time that is met at a random moment, which favours long ones.
+
+        None for bounded times: a warm-up outlasts them all.
+        """
+        return None
+
     @abstractmethod
     def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
         """New times left, from their law given the ages.

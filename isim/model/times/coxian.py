@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.model.arrays import Floats, Ints
-from isim.model.choosing import choose
+from isim.model.choosing import choose, choose_alike, pick
 from isim.model.times.base import Phases, Tiltable, column
 
 # Of the series for one tick, which is short enough for the rest to be below rounding.
@@ -49,6 +49,12 @@ class Coxian(Tiltable):
 
     def sample(self, rng: Generator, count: int) -> Floats:
         return self._from_phases(rng, np.zeros(count, dtype=np.int64))
+
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        """Up to the moment, in a phase drawn by its share of the mean, and on from there."""
+        phases = choose_alike(rng, tuple(self._reached / self.rates / self.mean), count)
+        spent = rng.standard_exponential((len(self.rates), count)) / column(self.rates)
+        return np.asarray(pick(spent.cumsum(axis=0), phases) + self._from_phases(rng, phases))
 
     def _from_phases(self, rng: Generator, phases: Ints) -> Floats:
         times, inside = np.zeros(len(phases)), np.zeros(len(phases), dtype=bool)

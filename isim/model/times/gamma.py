@@ -50,6 +50,9 @@ class Gamma(Tiltable):
             return np.log(product) / -self.rate
         return rng.standard_gamma(self.shape, count) / self.rate
 
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        return rng.standard_gamma(self.shape + 1, count) / self.rate
+
     def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
         """A new time where it is above the age, and elsewhere one Metropolis step."""
         if self.shape == 1:

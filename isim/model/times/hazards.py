@@ -62,12 +62,18 @@ class Lognormal(ByHazard):
     def sample(self, rng: Generator, count: int) -> Floats:
         return np.exp(self.mu + self.sigma * rng.standard_normal(count))
 
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        return self.sample(rng, count) * math.exp(self.sigma**2)
+
     def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        # Inverting is slow, and needed only where a plain draw falls short of the age.
-        fresh = self.sample(rng, len(ages)) - ages
-        old = np.flatnonzero(fresh <= 0)
-        fresh[old] = super().redraw(rng, ages[old], left[old])
-        return fresh
+        from scipy.special import ndtr, ndtri
+
+        # S⁻¹(U·S(age)) is several times as fast as the way through the hazard.
+        survivals = ndtr((self.mu - np.log(np.maximum(ages, 1e-300))) / self.sigma)
+        if survivals.min(initial=1) < 1e-250:
+            return super().redraw(rng, ages, left)
+        survivals *= 1 - rng.random(len(ages))
+        return np.asarray(np.maximum(np.exp(self.mu - self.sigma * ndtri(survivals)) - ages, 0))
 
 
 def lognormal_by_moments(mean: float, cv: float) -> Lognormal:
@@ -101,6 +107,9 @@ class Weibull(ByHazard):
     def time_at(self, hazards: Floats) -> Floats:
         return np.asarray(self.scale * hazards ** (1 / self.shape))
 
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        return self.time_at(rng.standard_gamma(1 + 1 / self.shape, count))
+
 
 @dataclass(frozen=True)
 class Pareto(ByHazard):
@@ -126,3 +135,9 @@ class Pareto(ByHazard):
 
     def time_at(self, hazards: Floats) -> Floats:
         return np.asarray(self.scale * np.exp(hazards / self.shape))
+
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        # A shape near 1 would else overflow.
+        return self.scale * np.exp(
+            np.minimum(rng.standard_exponential(count) / (self.shape - 1), 200)
+        )

@@ -47,6 +47,11 @@ class Hyperexponential(Tiltable):
         branches = choose_alike(rng, self.probabilities, count)
         return np.asarray(rng.standard_exponential(count) / np.array(self.rates).take(branches))
 
+    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
+        shares = tuple(np.divide(self.probabilities, self.rates) / self.mean)
+        rates = np.array(self.rates).take(choose_alike(rng, shares, count))
+        return np.asarray(rng.standard_gamma(2, count) / rates)
+
     def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
         lasting = np.exp((self.tilt_limit - column(self.rates)) * ages)
         branches = choose(rng, column(self.probabilities) * lasting)
