@@ -65,3 +65,52 @@ def reference(name):
 
 
 EXACT = {(row["config"], int(row["level"])): row["probability"] for row in reference("exact")}
+
+
+def random_phase_network(seed):
+    """One to three nodes with phases, feedback, self-routes, servers and capacities."""
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(1, 4))
+
+    def times(mean):
+        return [
+            1 / mean,
+            {"erlang": {"phases": 2, "mean": mean}},
+            {"hyperexponential": {"mean": mean, "cv": 1.6}},
+            {"coxian": {"rates": [2 / mean, 0.6 / mean], "continues": [0.3]}},
+        ][rng.integers(4)]
+
+    def source(rate):
+        on_off = {"mmpp": {"rates": [2.5 * rate, 0.25 * rate], "switching": [[0, 0.8], [0.4, 0]]}}
+        return on_off if rng.random() < 0.25 else times(1 / rate)
+
+    rates = rng.uniform(0.3, 1, nodes) * (np.arange(nodes) < rng.integers(1, 3))
+    routing = rng.random((nodes, nodes)) * (rng.random((nodes, nodes)) < 0.5) + np.eye(nodes, k=1)
+    routing *= rng.uniform(0.3, 0.7, (nodes, 1)) / (routing.sum(axis=1, keepdims=True) + 1e-9)
+    flows, servers = np.linalg.solve(np.eye(nodes) - routing.T, rates), rng.integers(1, 3, nodes)
+    means = rng.uniform(0.2, 0.6, nodes) * servers / flows
+    capacity = (servers + rng.integers(2, 5, nodes)).tolist()
+    if nodes < 3 and rng.random() < 0.5:
+        capacity[0] = "inf"
+    return {
+        "arrival": [source(float(rate)) if rate else 0 for rate in rates],
+        "service": [times(float(mean)) for mean in means],
+        "routing": routing.tolist(),
+        "servers": servers.tolist(),
+        "capacity": capacity,
+    }
+
+
+def mild_question(network, seed):
+    """An event of each kind of overflow in turn, and a level that plain simulation reaches."""
+    last = len(network["service"])
+    events = [
+        {},
+        {"node": last},
+        {"steady_state": True},
+        {"steady_state": True, "node": last},
+        {"start": [2] * last},
+        {"node": last, "until": "node-empty"},
+    ]
+    event = events[seed % len(events)]
+    return event, 2 * last + 1 if "start" in event else 3

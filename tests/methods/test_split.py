@@ -1,0 +1,151 @@
+"""Splitting against exact values, and the faults that the same checks must catch."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import isim
+from isim.engine.events.clocks import Clocks
+from isim.engine.trees import forest
+from isim.engine.trees.windows import apply_windows
+from tests.support import oracles
+from tests.support.cells import assert_agrees, digits, experiment_of, run_cell
+from tests.support.networks import FEEDBACK, tandem
+from tests.support.questions import questions
+
+STEADY = {"steady_state": True}
+QUESTIONS = questions()
+
+
+def split(network, level, event=None, target_re=0.1, **settings):
+    settings = {"replications": 10**9, "target_re": target_re} | settings
+    return run_cell(network, level, "split", event, **settings)
+
+
+def answer(name, **settings):
+    asked = QUESTIONS[name]["experiment"]
+    return split(asked["network"], asked["levels"], asked["event"], **settings)
+
+
+def assert_sound(cell, truth, most_re_percent=10):
+    assert cell.status == "ok", cell.notes
+    assert_agrees(cell, truth, most_re_percent)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bursty-finite-tandem",
+        "erlang-triple-3-12",
+        "lognormal-service",
+        "cycle-slow-tail",
+        "cycle-loop-backlog",
+        "loss-anywhere",
+        "loss-on-off",
+    ],
+)
+def test_questions_past_the_papers(name):
+    assert_sound(answer(name), QUESTIONS[name]["value"])
+
+
+def test_until_the_node_empties():
+    event = {"node": 2, "until": "node-empty"}
+    assert_sound(split(FEEDBACK, 18, event), oracles.overflow(FEEDBACK, 18, event))
+
+
+def test_busy_periods_with_two_sources_that_never_renew():
+    arrival = [{"erlang": {"phases": 2, "mean": 2}}, {"hyperexponential": {"mean": 2, "cv": 2}}]
+    network = {"arrival": arrival, "service": [2, 3], "capacity": 12}
+    assert_sound(split(network, 16), run_cell(network, 16).probability)
+
+
+def test_no_bias_from_the_start_under_heavy_load():
+    assert_sound(split(tandem(0.95, 1), 30, STEADY, 0.02), 0.95**30, 2)
+
+
+def test_no_bias_from_the_start_on_servers_that_are_never_all_idle():
+    network = tandem(20, {"lognormal": {"mean": 1, "cv": 3}}, servers="inf")
+    assert_sound(split(network, 32, STEADY, 0.04), stats.poisson(20).sf(31), 4)
+
+
+def test_no_bias_from_the_start_in_an_overloaded_tandem():
+    network, event = tandem(3, 2, 6, capacity=[25, 6]), STEADY | {"node": 2}
+    assert_sound(split(network, 6, event, 0.01), oracles.overflow(network, 6, event), 1)
+
+
+def test_copies_that_share_a_heavy_tailed_clock_would_be_caught(monkeypatch):
+    monkeypatch.setattr(Clocks, "redraw", lambda *_: None)
+    cell = answer("lognormal-service", max_steps=4000, replications=10**5)
+    with pytest.raises(AssertionError):
+        assert_sound(cell, QUESTIONS["lognormal-service"]["value"])
+
+
+def test_a_wrong_weight_would_be_caught(monkeypatch):
+    def too_heavy(log_weights, *arguments):
+        kept, copies = apply_windows(log_weights, *arguments)
+        log_weights[copies] += 0.05
+        return kept, copies
+
+    monkeypatch.setattr(forest, "apply_windows", too_heavy)
+    with pytest.raises(AssertionError, match="< 4"):
+        assert_sound(answer("cycle-slow-tail"), QUESTIONS["cycle-slow-tail"]["value"])
+
+
+def test_windows_keep_the_weight_on_average_and_bound_the_copies():
+    rng = np.random.default_rng(1)
+    log_weights = np.zeros(200_000)
+    kept, copies = apply_windows(log_weights, rng.uniform(-12, 3, 200_000), 10**6, rng)
+    assert len(copies) < 1.2e6
+    # Roulette leaves each of these paths a variance of about 1.
+    assert np.exp(log_weights[np.concatenate([kept, copies])]).sum() == pytest.approx(2e5, abs=2000)
+
+
+def test_a_value_that_no_float_can_hold():
+    cell = split(tandem(1, 6), 400, target_re=None, replications=300_000)
+    assert cell.probability is None
+    assert cell.re_percent < 50
+    assert abs(cell.errors_from(math.log10(5) - 400 * math.log10(6))) < 4
+
+
+def test_an_event_out_of_reach_ends_at_max_steps_with_the_reason():
+    steady = tandem({"uniform": {"low": 1, "high": 2}}, {"uniform": {"low": 0.2, "high": 0.9}})
+    cell = split(steady, 3, STEADY, max_steps=1000)
+    assert cell.status == "skipped"
+    assert "did not reach the event" in cell.notes[0]
+    assert "max_steps = 1000" in cell.notes[0]
+
+
+def test_the_digits_do_not_depend_on_the_jobs():
+    experiment = experiment_of(FEEDBACK, [10, 12], "split", STEADY, replications=100_000)
+    one, two = (digits(isim.run(experiment, jobs=jobs).cells) for jobs in (1, 2))
+    assert one == two
+
+
+def test_too_few_roots_are_not_trusted():
+    cell = split(FEEDBACK, 25, STEADY, None, replications=200)
+    assert cell.status == "unreliable"
+    assert cell.notes[0].endswith("More replications may help.")
+
+
+def test_a_service_of_infinite_variance_leaves_no_error_bar_for_a_share_of_time():
+    network = tandem(1, {"pareto": {"shape": 1.8, "scale": 0.1}})
+    cell = run_cell(network, 2, "mc", STEADY, replications=3000)
+    assert cell.status == "unreliable"
+    assert "infinite variance" in cell.notes[0]
+
+
+def test_a_long_service_that_is_never_drawn_is_not_passed_over():
+    rare = {"discrete": {"probabilities": [1 - 1e-7, 1e-7], "values": [0.2, 1000]}}
+    cell = split(tandem(1, rare), 6, STEADY)
+    assert cell.status == "unreliable"
+    assert "longest service at node 1" in cell.notes[0]
+
+
+def test_it_agrees_with_the_critical_path_on_a_mixed_line():
+    sizes = {"discrete": {"probabilities": [0.3, 0.7], "values": [0.1, 0.5]}}
+    bursty = {"hyperexponential": {"mean": 0.3, "cv": 1.5}}
+    line, event = tandem(1, {"deterministic": {"value": 0.4}}, sizes, bursty), {"kind": "delay"}
+    other = run_cell(line, 12, "critical-path", event)
+    assert_agrees(split(line, 12, event), other.probability, 10, other.re_percent)
