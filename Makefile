@@ -31,7 +31,7 @@ trust: $(VENV)/.core ## Check the error bars against known answers; TRUST passes
 tables: $(VENV)/.plot ## Compute results/papers/ afresh at full size (a few minutes)
 	$(BIN)/python -m tests.papers results/papers
 
-bench: $(VENV)/.bench ## Time isim beside a C loop, Storm and SimPy; ONLY=engine picks one
+bench: $(VENV)/.bench ## Time isim beside a C loop, Storm and Ciw; ONLY=engine picks one
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 clean: ## Remove the virtual environment and the caches

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from isim.engine.sampler import Setup
+from isim.engine.tally import Tally
 from isim.exact.product_form import log_cycle_steps
 from isim.methods.backing import agreeing_tilt, solved_tilt
 from isim.methods.base import MORE_REPLICATIONS, B, Choice, Design, Estimator, Options
@@ -13,6 +14,7 @@ from isim.methods.mc import MonteCarlo
 from isim.methods.pw import ParekhWalrand
 from isim.methods.reversal.method import Reversal
 from isim.methods.split import forecast
+from isim.methods.split.design import TreeDesign
 from isim.methods.split.method import Split
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
@@ -78,10 +80,7 @@ def _is_easy(problem: Problem, setup: Setup) -> bool:
     limits = replace(setup.limits, budget=30 * PROBE_STEPS)
     probe = replace(setup, paths=PROBE_PATHS, limits=limits)
     try:
-        sampler = MonteCarlo().design(problem, Options(), probe).sampler(probe)
-        tally = sampler.sample(PROBE_PATHS, probe.rng, limits)
-        if (more := PROBE_PATHS * PROBE_STEPS // (tally.steps + 1)) > PROBE_PATHS:
-            tally += sampler.sample(more, probe.rng, limits)
+        tally = _probe(MonteCarlo().design(problem, Options(), probe), probe)
     except OutOfTimeError:
         raise
     except LimitError:
@@ -92,6 +91,16 @@ def _is_easy(problem: Problem, setup: Setup) -> bool:
         return True
     is_common = tally.has_estimate and tally.log_estimate > -math.log(COMMON_VARIANCE)
     return is_common or tally.relative_error**2 * tally.paths < COMMON_VARIANCE
+
+
+def _probe(design: Design, setup: Setup) -> Tally:
+    if isinstance(design, TreeDesign):
+        return design.pilot
+    sampler = design.sampler(setup)
+    tally = sampler.sample(PROBE_PATHS, setup.rng, setup.limits)
+    if (more := PROBE_PATHS * PROBE_STEPS // (tally.steps + 1)) > PROBE_PATHS:
+        tally += sampler.sample(more, setup.rng, setup.limits)
+    return tally
 
 
 def _plain(b: B) -> str:

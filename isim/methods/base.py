@@ -123,19 +123,23 @@ class Method:
         """Fill in the defaults that depend on the problem."""
         return options
 
+
+class Solver(Method, ABC):
+    @abstractmethod
+    def solving_seconds(self, problem: Problem, limits: Limits) -> float:
+        """A forecast that costs next to nothing; 0 for a solve that the limits will skip."""
+
+    @abstractmethod
+    def log_probability(self, problem: Problem, limits: Limits) -> float: ...
+
+
+class Estimator(Method, ABC):
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
         """A forecast that costs nothing, good enough to tell whether a worker pool will pay."""
         network = problem.network
         per_step = 1e-9 * network.nodes if network.jackson and network.nodes < 10 else 1e-7
         return per_step * paths * problem.size * network.nodes
 
-
-class Solver(Method, ABC):
-    @abstractmethod
-    def log_probability(self, problem: Problem, limits: Limits) -> float: ...
-
-
-class Estimator(Method, ABC):
     def choose(self, problem: Problem, options: Options, setup: Setup) -> "Choice":
         """Settle whatever the options leave open. This search is not timed."""
         return Choice(self, options)

@@ -27,8 +27,8 @@ class Numerical(Solver):
             return f"solves M/G/1 only up to a level or a capacity of {MOST_CUSTOMERS:,}"
         return f"needs times made of exponential phases here, and {_without_phases(problem, part)}"
 
-    def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
-        return forecast_seconds(problem, Limits())
+    def solving_seconds(self, problem: Problem, limits: Limits) -> float:
+        return forecast_seconds(problem, limits)
 
     def log_probability(self, problem: Problem, limits: Limits) -> float:
         return log_probability(problem, limits)

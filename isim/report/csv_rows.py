@@ -17,6 +17,8 @@ def to_csv(documents: list[Document]) -> str:
     rows = [row for document in documents for row in _rows(document)]
     output = io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
+    # A newer column goes last, so that the others keep their places.
+    names.sort(key=lambda name: name == "total_seconds")
     writer = csv.DictWriter(output, names, lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: _text(value) for name, value in row.items()} for row in rows)

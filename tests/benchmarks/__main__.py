@@ -3,7 +3,17 @@ import sys
 from importlib import import_module
 
 # Each is imported at its turn, since a child's peak memory starts from this process's.
-BENCHMARKS = ("engine", "scaling", "startup", "solver", "events", "accuracy")
+BENCHMARKS = (
+    "engine",
+    "scaling",
+    "startup",
+    "solver",
+    "events",
+    "splitting",
+    "choosing",
+    "questions",
+    "agreement",
+)
 
 
 def main(names):

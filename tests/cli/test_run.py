@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,7 @@ def test_json_has_the_fields_of_the_contract_and_an_experiment_that_runs_again()
     result = isim_json(SMALL)
     assert result["format"] == 1
     assert {"isim", "numpy", "processor", "jobs"} <= result["environment"].keys()
-    assert all(list(cell) == FIELDS.split() for cell in result["cells"])
+    assert all(list(cell) == [*FIELDS.split(), "total_seconds"] for cell in result["cells"])
     assert digits(api.run(api.build(result["experiment"])).cells) == digits(result["cells"])
 
 
@@ -136,7 +137,13 @@ def test_piped_output_has_its_full_width_and_no_colour():
 def test_a_terminal_gets_a_progress_bar_with_the_time_left():
     screen, terminal = os.openpty()
     finish(start(f"{SMALL} --no-save", stderr=terminal, env=os.environ | {"TERM": "xterm"}))
-    assert re.search(r"table3 .*100%.* left", os.read(screen, 100_000).decode())
+    os.close(terminal)
+    shown = b""
+    # Linux ends a terminal's output with an error.
+    with suppress(OSError):
+        while more := os.read(screen, 100_000):
+            shown += more
+    assert re.search(r"table3 .*100%.* left", shown.decode())
 
 
 def test_check_gives_the_loads_the_bottleneck_and_the_methods():

@@ -68,7 +68,9 @@ def test_at_equal_times_the_highest_node_ends_its_service_first():
 def test_a_delay_that_equals_the_time_is_not_longer():
     network = tandem(fixed(1), fixed(0.1), fixed(0.2))
     assert run_cell(network, 0.3, "mc", {"kind": "delay"}).hits == 0
-    assert run_cell(network, 0.29, "mc", {"kind": "delay"}).probability == pytest.approx(1, abs=0.02)
+    assert run_cell(network, 0.29, "mc", {"kind": "delay"}).probability == pytest.approx(
+        1, abs=0.02
+    )
 
 
 @pytest.mark.parametrize("method", ["mc", "split"])
@@ -87,10 +89,16 @@ def test_the_unit_of_time_does_not_matter(method, unit):
 BURSTS = {"mmpp": {"rates": [3, 0], "switching": [[0, 0.6], [0.3, 0]]}}
 ERLANG = {"erlang": {"phases": 2, "mean": 0.6}}
 TAGGED = {
-    "overtaken at two servers": (tandem(1, {"hyperexponential": {"mean": 1, "cv": 1.5}}, 2, servers=[2, 1], capacity=5), None),
+    "overtaken at two servers": (
+        tandem(1, {"hyperexponential": {"mean": 1, "cv": 1.5}}, 2, servers=[2, 1], capacity=5),
+        None,
+    ),
     "lost on the way": (tandem(BURSTS, 2, ERLANG, capacity=[4, 2]), None),
     "routed back": (tandem(0.6, ERLANG, 2, routing=[[0.2, 0.5], [0.4, 0]], capacity=5), None),
-    "one visit on a loop": (tandem(1, 3, ERLANG, routing=[[0, 1], [0.2, 0.2]], servers=[1, 2], capacity=5), 2),
+    "one visit on a loop": (
+        tandem(1, 3, ERLANG, routing=[[0, 1], [0.2, 0.2]], servers=[1, 2], capacity=5),
+        2,
+    ),
 }
 
 
@@ -114,7 +122,9 @@ def test_the_wait_on_a_loop_agrees_with_the_chain(time):
 def test_bursts_lose_more_customers_than_the_share_of_time_full(method, room):
     network = tandem(BURSTS, {"erlang": {"phases": 2, "mean": 0.45}}, capacity=room)
     settings = {"replications": 10**7, "target_re": 0.05}
-    lost, full = (run_cell(network, room, method, e, **settings) for e in ({"kind": "loss"}, STEADY))
+    lost, full = (
+        run_cell(network, room, method, e, **settings) for e in ({"kind": "loss"}, STEADY)
+    )
     assert_agrees(lost, tagged_chain.loss(network, {"kind": "loss"}))
     assert_agrees(full, tagged_chain.share_of_time_full(network, 1))
     assert lost.interval[0] > 2 * full.interval[1]

@@ -68,7 +68,7 @@ def test_a_limit_on_states_stops_an_iterative_solve(network, level, event):
 @pytest.mark.parametrize("first", [2, ERLANG], ids=str)
 def test_the_forecast_grows_with_the_states(first, event):
     problems = [exact_problem(tandem(1, first, 2, 2), level, event) for level in (10, 40, 130)]
-    seconds = [Numerical().rough_seconds(problem, 0) for problem in problems]
+    seconds = [Numerical().solving_seconds(problem, Limits()) for problem in problems]
     assert all(0 < 3 * smaller < larger for smaller, larger in pairwise(seconds))
 
 

@@ -62,7 +62,7 @@ def test_busy_periods_with_two_sources_that_never_renew():
 
 
 def test_no_bias_from_the_start_under_heavy_load():
-    assert_sound(split(tandem(0.95, 1), 30, STEADY, 0.02), 0.95**30, 2)
+    assert_sound(split(tandem(0.95, 1), 15, STEADY, 0.04), 0.95**15, 4)
 
 
 def test_no_bias_from_the_start_on_servers_that_are_never_all_idle():

@@ -20,7 +20,9 @@ UNLIKELY = 6e-5
 
 
 def mixture(probabilities, rates):
-    return lambda t: sum(p * stats.expon(scale=1 / r).sf(t) for p, r in zip(probabilities, rates, strict=True))
+    return lambda t: sum(
+        p * stats.expon(scale=1 / r).sf(t) for p, r in zip(probabilities, rates, strict=True)
+    )
 
 
 def coxian(rates, continues):

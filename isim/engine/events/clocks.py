@@ -37,11 +37,15 @@ class Clocks:
         self.laws: list[Times] = [*network.sources.values(), *ticker, *network.service]
         self.ticker, self.first_node = len(network.sources), len(self.laws) - network.nodes
         servers = np.minimum(network.servers, network.capacity)
-        self.pool_rows = (self.first_node + np.flatnonzero(servers > 1)).tolist()
+        forget = np.array([_is_memoryless(times) for times in network.service])
+        self.pool_rows = (self.first_node + np.flatnonzero((servers > 1) & ~forget)).tolist()
+        # Exponential servers share one clock, which runs as many times as fast as they are busy.
+        self.shared = (servers > 1) & forget
+        self._sharers = np.append(np.ones(self.first_node), np.where(self.shared, servers, 1))
+        self._has_shared = bool(self.shared.any())
         self.mmpps = {row: law for row, law in enumerate(self.laws) if isinstance(law, Mmpp)}
         self.have_memory = not all(map(_is_memoryless, self.laws))
         self._forgetful = np.array([[_is_memoryless(law)] for law in self.laws])
-        self._forgetful[self.pool_rows] = False
         # Only discrete times can tie. Their clocks are set a little early, later rows more so.
         ranks = [row * isinstance(law, Discrete) for row, law in enumerate(self.laws, start=1)]
         self.leads = np.array(ranks) * TIE * min(law.mean for law in self.laws)
@@ -78,6 +82,10 @@ class Clocks:
                 paths.pools[number][0].min(axis=0, out=paths.clocks[0, row])
             else:
                 left[own] = times
+        if self._has_shared:
+            nodes, own = slice(self.first_node, len(self.laws)), spots[ends[self.first_node] :]
+            present = paths.queues.take(own - self.first_node * lanes)
+            left[own] /= np.minimum(present, _by_row(self._sharers, nodes, ends))
         if len(paths.clocks) > 1:
             paths.clocks[1].ravel()[spots] = 0
 

@@ -31,7 +31,8 @@ class Engine:
         )
         self._can_tie, self._can_lose = clocks.leads.any(), network.has_capacities
         busy = np.minimum(self.servers[:, 0], 10 + 2 * network.flows / network.service_rates)
-        in_pools = int(busy[busy > 1].sum())
+        in_pools = int(sum(busy[row - clocks.first_node] for row in clocks.pool_rows))
+        self._shared = clocks.shared[:, None] if clocks.shared.any() else None
         self.lanes = min(max(CLOCKS_IN_FLIGHT // (rows + in_pools // 3), FEWEST_LANES), MOST_LANES)
         # Rough seconds per event.
         self.step_cost = 5e-8 + 5e-9 * rows + 2e-9 * in_pools
@@ -57,6 +58,14 @@ class Engine:
                 times = self.network.service[node].sample(rng, len(busy)) - clocks.leads[row]
                 paths.pools[number] = with_services(paths.pools[number], busy, times)
         return paths
+
+    def adopt(self, paths: Paths) -> Paths:
+        """Paths of an engine for the same network that keeps ages and has no ticker."""
+        ticker = [self.clocks.ticker] * (self.clocks.first_node - self.clocks.ticker)
+        clocks = np.insert(paths.clocks[: self.layers], ticker, np.inf, axis=1)
+        clocks[1:, ticker] = 0
+        due, pools = np.insert(paths.due, ticker, False, axis=0), paths.pools
+        return Paths(paths.queues, clocks, due, paths.phases, [p[: self.layers] for p in pools])
 
     def advance(self, paths: Paths, rng: Generator) -> Events:
         self.clocks.wind(paths, rng)
@@ -92,5 +101,7 @@ class Engine:
         all_busy = queues >= self.servers
         np.logical_or(leaves & all_busy, enters > all_busy, out=paths.due[self.clocks.first_node :])
         queues += enters.view(np.int8)
+        if self._shared is not None:
+            paths.due[self.clocks.first_node :] |= (leaves | enters) & self._shared & (queues > 0)
         paths.queues = queues
         return Events(elapsed, before, queues, source, target, lost)

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.random import Generator
 
+from isim.engine.events.clocks import Clocks
 from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
 from isim.engine.events.renewal import Renewal
@@ -47,8 +49,9 @@ class Settling:
         """For a pilot, which need not pay for paths that are independent and fully warm."""
         if self.renewal:
             return self.begin(engine, count, rng, Limits())
-        paths = self.watched.take(np.arange(count) % len(self.watched))
-        engine.clocks.redraw(paths, 0, rng)
+        paths = engine.adopt(self.watched).take(np.arange(count) % len(self.watched))
+        if engine.layers > 1 or not engine.clocks.have_memory:
+            engine.clocks.redraw(paths, 0, rng)
         return paths
 
     def begin(self, engine: Engine, count: int, rng: Generator, limits: Limits) -> Paths:
@@ -71,17 +74,19 @@ class Settling:
 
 
 def _with_old_services(engine: Engine, count: int, rng: Generator) -> Paths:
-    """Empty, but for the services that an M/G/∞ node would have in progress, in each pool.
+    """Empty, but a node with several servers has the services in progress that M/G/∞ would.
 
     A few very old ones hold some of the load, and no warm-up is long enough to gather them. Far in
     the tail of many servers, 0.1% too little load makes the answer 3% too low.
     """
     network = engine.network
-    paths = engine.start(np.zeros((network.nodes, count), dtype=np.int32), rng)
+    offered = np.minimum(network.flows / network.service_rates, 1e9)[:, None]
+    rooms = np.minimum(engine.servers[:, 0], network.capacity).astype(np.int64)[:, None]
+    serving = np.minimum(rng.poisson(offered, (network.nodes, count)), rooms)
+    paths = engine.start(serving * engine.clocks.shared[:, None], rng)
     for number, row in enumerate(engine.clocks.pool_rows):
         times = network.service[node := row - engine.clocks.first_node]
-        room = min(engine.servers[node, 0], network.capacity[node])
-        busy = np.minimum(rng.poisson(min(network.flows[node] * times.mean, 1e9), count), room)
+        busy = serving[node]
         in_use = np.arange(max(busy.max(), 1))[:, None] < busy
         if (lengths := times.sample_in_progress(rng, in_use.size)) is not None:
             lengths = lengths.reshape(in_use.shape)
@@ -116,9 +121,14 @@ def _slowest_clock(network: Network) -> float:
     return float(max(lasting))
 
 
-def settle(engine: Engine, rng: Generator, limits: Limits) -> Settling:
-    """Watch some paths, twice as long each time, until they renew or forget."""
-    network, renewal = engine.network, Renewal.of(engine.network)
+@lru_cache(maxsize=4)
+def settle(network: Network, limits: Limits) -> Settling:
+    """Watch some paths, twice as long each time, until they renew or forget.
+
+    The outcome only plans runs, so one fixed stream serves every method, level and seed.
+    """
+    engine, rng = Engine(network, Clocks(network), keeps_ages=True), np.random.default_rng(0)
+    renewal = Renewal.of(network)
     least = 3 * _slowest_clock(network) * steps_per_unit_time(network)
     paths = _with_old_services(engine, WATCHED_PATHS, rng)
     rounds = renewals = 0

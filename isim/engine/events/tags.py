@@ -1,6 +1,7 @@
 """A *tagged* path is a copy that follows one customer, to see how long that customer takes."""
 
 import numpy as np
+from numpy.random import Generator
 
 from isim.engine.events.clocks import TIE
 from isim.engine.events.engine import Engine
@@ -22,6 +23,7 @@ class Tags:
         clocks = engine.clocks
         # A time that equals the level but for rounding is not longer than it.
         self.limit = level + TIE * clocks.leads.any() * min(law.mean for law in clocks.laws)
+        self._has_shared = clocks.shared.any()
         self._pool_nodes = [row - clocks.first_node for row in clocks.pool_rows]
 
     def hand_out(self, paths: Paths, events: Events, allowed: Flags | bool = True) -> Paths:
@@ -49,7 +51,7 @@ class Tags:
             here = lanes[paths.marks["node"].take(lanes) == node]
             paths.marks["slot"][here] = free_slots(pool[:1, :, here])
 
-    def follow(self, paths: Paths, events: Events) -> tuple[Flags, Flags]:
+    def follow(self, paths: Paths, events: Events, rng: Generator) -> tuple[Flags, Flags]:
         """Whose time has passed the level, and whose is over either way."""
         marks = paths.marks
         marks["time"] += events.elapsed
@@ -63,6 +65,12 @@ class Tags:
         for pool, node in zip(paths.pools, self._pool_nodes, strict=True):
             here = (finished & (marks["node"] == node)).nonzero()[0]
             finished[here] = pool[0, marks["slot"].take(here), here] == np.inf
+        if self._has_shared:
+            # Each of the busy servers that share a clock is as likely to be the one that finished.
+            here = (finished & self.engine.clocks.shared.take(marks["node"])).nonzero()[0]
+            nodes = marks["node"].take(here)
+            busy = np.minimum(events.before[nodes, here], self.engine.servers[nodes, 0])
+            finished[here] = rng.random(len(here)) * busy < 1
         if paths.pools:
             self._begin_service(paths, begins.nonzero()[0])
         gone = finished & self.question.ends_with(events)

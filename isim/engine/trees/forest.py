@@ -32,7 +32,7 @@ class Forest:
     # Last in, first out: trees are finished depth first, which keeps the stack short.
     _stack: list[Paths] = field(default_factory=list)
     _count: int = 0
-    _rounds: int = 0
+    rounds: int = 0
     _steps: int = 0
 
     @property
@@ -49,13 +49,13 @@ class Forest:
 
     def finish(self, is_hasty: bool = False) -> None:
         """A tree that was cut short would lose its score, so only a pilot may be hasty."""
-        before = self._rounds
+        before = self.rounds
         while self._count:
-            if is_hasty and self._count * self._rounds < STRAGGLING * self._steps:
+            if is_hasty and self._count * self.rounds < STRAGGLING * self._steps:
                 self._flight, self._stack, self._count = [], [], 0
                 return
             self._round()
-            self.limits.check_rounds(self._rounds - before)
+            self.limits.check_rounds(self.rounds - before)
 
     def _round(self) -> None:
         batches, lanes = self._flight, self.engine.lanes
@@ -73,7 +73,7 @@ class Forest:
         if len(chosen) > CROWDED * lanes:
             self._push(paths, chosen[lanes:])
             chosen = chosen[:lanes]
-        self._rounds, self._steps = self._rounds + 1, self._steps + len(chosen)
+        self.rounds, self._steps = self.rounds + 1, self._steps + len(chosen)
         if len(kept) < count or len(chosen) != count:
             paths = paths.take(chosen)
         self._flight = [paths] if len(chosen) else []

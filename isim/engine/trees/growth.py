@@ -28,7 +28,7 @@ class Growth:
         self.question, self.level = plan.problem.question, plan.problem.level
         self.roots = plan.roots_for(paths)[0] if plan.settling else paths
         self.log_scores = np.full(self.roots, -np.inf)
-        self.steps, self.is_hasty = 0, is_hasty
+        self.steps, self.root_rounds, self.is_hasty = 0, 0, is_hasty
         # The log of the weight of all the steps that scored, which a pilot sets its floor by.
         self.log_scoring = -np.inf
         self.trees = Forest(plan.engine, self._look, self._react, rng, limits)
@@ -43,6 +43,11 @@ class Growth:
             self.trees.add(self.as_roots(starts, first))
         self.finish()
         return Tally.of_logs(self.log_scores[self.log_scores > -np.inf], self.paths, self.steps)
+
+    @property
+    def rounds(self) -> int:
+        """How often the engine was called, each time at a fixed cost."""
+        return self.root_rounds + self.trees.rounds + self.tagged.rounds
 
     def finish(self) -> None:
         for forest in (self.trees, self.tagged):
@@ -83,9 +88,8 @@ class Growth:
         if self.plan.tagging:
             self.tagged.add(self.plan.tagging.tags.hand_out(paths, events))
         if not self.question.is_long_run:
-            if not self.plan.settling:
-                scores = np.logical_or(scores, self.question.exposure(events))
-            paths.marks["log_weight"][scores.nonzero()[0]] = -np.inf
+            over = np.logical_or(scores, self.question.exposure(events))
+            paths.marks["log_weight"][over.nonzero()[0]] = -np.inf
 
     def _look_at_tagged(self, paths: Paths) -> Floats:
         assert self.plan.tagging
@@ -97,6 +101,6 @@ class Growth:
     def _follow(self, paths: Paths, events: Events) -> None:
         assert self.plan.tagging
         self.count(len(paths))
-        late, over = self.plan.tagging.tags.follow(paths, events)
+        late, over = self.plan.tagging.tags.follow(paths, events, self.rng)
         self.score(paths, late)
         paths.marks["log_weight"][over.nonzero()[0]] = -np.inf

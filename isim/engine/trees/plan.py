@@ -1,9 +1,7 @@
 """All that is fixed before trees are grown: the engine, the start, and the target weights."""
 
 import math
-from dataclasses import dataclass
-
-from numpy.random import Generator
+from dataclasses import dataclass, replace
 
 from isim.engine.events.clocks import Clocks
 from isim.engine.events.engine import Engine
@@ -12,14 +10,17 @@ from isim.engine.events.settling import Settling, settle, steps_per_unit_time
 from isim.engine.events.tags import Tags
 from isim.engine.trees.features import Features, TaggedFeatures
 from isim.engine.trees.gauges import Gauges
+from isim.exact.upstream import upstream_part
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 from isim.model.questions.delay import Delay
 
 # A tagged path is paused this often before its time is up, so that it can be split in between.
 TICKS = 60
-# Warmed roots are few and long, to spare warm-ups, but these many keep the error bar sound.
-WARM_ROOTS, MOST_ROOTS = 512, 6000
+# A chunk has enough roots for its error bar to be sound.
+FEWEST_ROOTS, MOST_ROOTS = 400, 6000
+# A call of the engine costs as much as this many steps, however few paths it moves.
+STEPS_PER_ROUND = 1500
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,12 @@ class Plan:
 
     @property
     def shortest_root(self) -> float:
-        """In steps. A warm-up should cost no more than the trees that its root then grows."""
+        """In steps. A warm-up should not cost much more than the trees that its root then grows."""
         if not self.settling:
             return 1
         if self.settling.renewal:
             return max(self.settling.steps, 8)
-        return max(self.settling.steps / (1 + self.depth / 2), 8)
+        return max(self.settling.steps / (3 + self.depth / 2), 8)
 
     @property
     def arrivals_per_root(self) -> float:
@@ -66,21 +67,28 @@ class Plan:
         """How many long roots see this many arrivals in all, and the steps of each."""
         assert self.settling
         steps, length = arrivals * self.steps_per_arrival, self.shortest_root
-        if not self.settling.renewal:
-            length = min(max(steps / WARM_ROOTS, length), 6 * self.settling.steps)
+        if warm_up := self.settling.warm_up:
+            # More roots take more warm-ups, and fewer take more rounds. This costs the least.
+            cheapest = math.sqrt(steps * warm_up / STEPS_PER_ROUND)
+            length = max(min(cheapest, steps / FEWEST_ROOTS), length)
         roots = int(min(max(steps / length, 2), MOST_ROOTS, self.engine.lanes))
         return roots, math.ceil(steps / roots)
 
 
-def plain_plan(problem: Problem, rng: Generator, limits: Limits, splits: bool) -> Plan:
+def plain_plan(problem: Problem, limits: Limits, splits: bool) -> Plan:
     """No gauges yet, so that no path is split."""
+    problem = upstream_part(problem)
     network, question, tick = problem.network, problem.question, None
     if isinstance(question, Delay) and splits and problem.level:
         counted = question.counted(network.nodes) > 0
         tick = max(problem.level / TICKS, 0.5 / float(network.service_rates[counted].max()))
     copies = splits or isinstance(question, Delay)
     engine = Engine(network, Clocks(network, tick), keeps_ages=copies)
-    settling = None if has_independent_cycles(problem) else settle(engine, rng, limits)
+    settling = (
+        None
+        if has_independent_cycles(problem)
+        else settle(network, replace(limits, budget=math.inf))
+    )
     tagging = None
     if isinstance(question, Delay) and settling:
         # So few customers are followed that they take about as many steps as the roots do.

@@ -11,6 +11,7 @@ from isim.engine.tally import Tally
 from isim.engine.trees.forest import STRAGGLING
 from isim.engine.trees.growth import Growth
 from isim.model.arrays import Flags
+from isim.model.events import Events
 
 
 def follow_roots(growth: Growth, roots: Paths) -> Tally:
@@ -19,32 +20,36 @@ def follow_roots(growth: Growth, roots: Paths) -> Tally:
     renewal, length = plan.settling.renewal, plan.roots_for(growth.paths)[1]
     roots = growth.as_roots(roots)
     exposures, own_exposures = np.zeros((2, len(roots)))
-    # A busy period overflows once at most. After that the root is spent until it ends.
-    spent = np.zeros(len(roots), dtype=bool)
+    # A busy period overflows once at most, and the root is then spent until it ends. So is a warmed
+    # root at first, as nothing is known of the busy period that it starts in.
+    spent = np.full(len(roots), not (question.is_long_run or renewal))
     inside, step = _in_base(growth, roots, spent), 0
     while len(roots):
-        events = plan.engine.advance(roots, growth.rng)
+        events, step = plan.engine.advance(roots, growth.rng), step + 1
         growth.count(len(roots))
         scores, exposure = question.scores(events, growth.level), question.exposure(events)
-        own_exposures += exposure
+        if renewal or step <= length:
+            own_exposures += exposure
         growth.score(roots, scores * (inside > spent))
-        if not question.is_long_run:
-            spent = np.logical_or(spent, scores) > exposure
         if plan.tagging:
             growth.tagged.add(plan.tagging.tags.hand_out(roots, events, inside))
-        was_inside, inside = inside, _in_base(growth, roots, spent)
+        was_inside = inside
+        if question.is_long_run:
+            inside = _in_base(growth, roots, spent)
+        else:
+            spent = np.logical_or(spent, scores) > exposure
+            inside = np.logical_or(_in_base(growth, roots, spent), exposure)
         if len(leaving := (was_inside > inside).nonzero()[0]):
             growth.trees.add(roots.take(leaving))
-        if (step := step + 1) >= length:
-            growth.limits.check_rounds(step - length)
-            done = renewal.happened(roots, events) if renewal else None
-            if done is None or (growth.is_hasty and len(roots) < STRAGGLING * growth.roots):
-                done = np.ones(len(roots), dtype=bool)
-            if done.any():
-                exposures[roots.marks["root"][done]] = own_exposures[done]
-                kept = (~done).nonzero()[0]
-                roots, own_exposures = roots.take(kept), own_exposures.take(kept)
-                inside, spent = inside.take(kept), spent.take(kept)
+        if (
+            step >= length
+            and (done := _are_done(growth, roots, events, spent, step - length)).any()
+        ):
+            exposures[roots.marks["root"][done]] = own_exposures[done]
+            kept = (~done).nonzero()[0]
+            roots, own_exposures = roots.take(kept), own_exposures.take(kept)
+            inside, spent = inside.take(kept), spent.take(kept)
+    growth.root_rounds = step
     growth.finish()
     return Tally.of_ratio(growth.log_scores, exposures, growth.paths, growth.steps)
 
@@ -58,3 +63,15 @@ def _in_base(growth: Growth, roots: Paths, spent: Flags) -> Flags:
     if growth.trace:
         growth.trace.look(roots, features, inside > spent, in_tree=False)
     return np.asarray(inside | spent)
+
+
+def _are_done(growth: Growth, roots: Paths, events: Events, spent: Flags, overtime: int) -> Flags:
+    """Past its length, a root runs on to a renewal, or until its last busy period is decided."""
+    assert growth.plan.settling
+    growth.limits.check_rounds(overtime)
+    if not (growth.is_hasty and len(roots) < STRAGGLING * growth.roots):
+        if renewal := growth.plan.settling.renewal:
+            return renewal.happened(roots, events)
+        if not growth.question.is_long_run:
+            return np.logical_or(spent, growth.question.exposure(events) * (overtime > 0))
+    return np.ones(len(roots), dtype=bool)

@@ -14,6 +14,14 @@ from isim.model.limits import Limits
 OVERHEAD = 2.0
 
 
+def run_pilot(growth: Growth) -> Tally:
+    """As a sample, but without the warm-up."""
+    plan = growth.plan
+    if not plan.settling:
+        return growth.cycles()
+    return follow_roots(growth, plan.settling.roughly(plan.engine, growth.roots, growth.rng))
+
+
 @dataclass
 class TreeSampler:
     """A replication is one cycle, or in the long run one arrival from outside that a root sees."""

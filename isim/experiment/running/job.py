@@ -9,13 +9,11 @@ import numpy as np
 
 from isim.engine.sampler import Setup
 from isim.experiment.spec import Experiment, MethodSpec, plain_b
-from isim.methods.base import Method, Options, Solver
+from isim.methods.base import Estimator, Method, Options, Solver
 from isim.methods.table import METHODS
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 from isim.model.questions.base import Level
-
-LONG_SOLVE_SECONDS = 0.5
 
 
 class Purpose(IntEnum):
@@ -77,11 +75,10 @@ class Job:
 
     @property
     def rough_seconds(self) -> float:
+        if isinstance(self.method, Solver):
+            return self.method.solving_seconds(self.problem, self.limits())
+        assert isinstance(self.method, Estimator)
         return self.method.rough_seconds(self.problem, self.likely_paths, self.target_re)
-
-    @property
-    def is_long_solve(self) -> bool:
-        return isinstance(self.method, Solver) and self.rough_seconds > LONG_SOLVE_SECONDS
 
     def limits(self, deadline: float = math.inf) -> Limits:
         return Limits(self.max_steps, self.max_memory, deadline, self.max_states)

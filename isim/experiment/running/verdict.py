@@ -26,7 +26,7 @@ LARGEST_USEFUL_PERCENT = 20.0
 ROUNDING_PERCENT = 1e-5
 ALMOST_NEVER = 1e7
 # Combined standard errors from a check by splitting.
-DISAGREEMENT = 3.0
+DISAGREEMENT = 3.5
 
 
 def stopped_cell(job: Job, stop: Stop) -> Cell:

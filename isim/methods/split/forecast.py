@@ -6,6 +6,7 @@ import numpy as np
 
 from isim.engine.events.settling import steps_per_unit_time
 from isim.exact.product_form import log_cycle_steps
+from isim.exact.upstream import upstream_part
 from isim.model.arrays import Floats
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -32,6 +33,7 @@ def rough_rarity(problem: Problem) -> float:
 
 
 def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:
+    problem = upstream_part(problem)
     network, rarity = problem.network, rough_rarity(problem) + 2
     per_arrival = steps_per_unit_time(network) / float(network.arrival_rates.sum())
     if target_re:

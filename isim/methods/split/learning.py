@@ -10,7 +10,7 @@ from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
 from isim.engine.trees.growth import Growth
 from isim.engine.trees.plan import Plan, plain_plan
-from isim.engine.trees.roots import follow_roots
+from isim.engine.trees.sampler import run_pilot
 from isim.engine.trees.trace import Trace
 from isim.methods.split.aims import aims_of
 from isim.methods.split.survey import Survey
@@ -35,15 +35,16 @@ REFINING_SHARE, MOST_REFINEMENTS = 0.1, 3
 @dataclass(frozen=True)
 class Learned:
     plan: Plan
-    # The last pilot, and the steps of them all.
+    # The last pilot and its rounds, and the steps of all the pilots.
     tally: Tally
+    rounds: int
     steps: int
 
 
 class Learning:
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.setup = setup
-        self.plan = self.plain = plain_plan(problem, setup.rng, setup.limits, splits=True)
+        self.plan = self.plain = plain_plan(problem, setup.limits, splits=True)
         self.aims = aims_of(self.plain)
         self.coordinates = {aim: aim.first_guess * aim.start for aim in self.aims}
         # The steps of one replication, for each unit of depth and two more.
@@ -72,7 +73,7 @@ class Learning:
                 self._deepen(survey, growth, tally)
                 if self._is_done(survey, tally, aimed):
                     plan = survey.plan(self.plain, self.deepest, self.stride)
-                    return Learned(plan, tally, self.spent)
+                    return Learned(plan, tally, growth.rounds, self.spent)
                 self._resize(survey, tally, aimed)
             self.plan = survey.plan(self.plain, self.deepest, self.stride)
         raise LimitError(
@@ -93,10 +94,7 @@ class Learning:
         trace = Trace(expected / kept, rng)
         growth = Growth(plan, paths, rng, replace(limits, budget=budget), trace, self.is_hasty)
         try:
-            if plan.settling:
-                tally = follow_roots(growth, plan.settling.roughly(plan.engine, growth.roots, rng))
-            else:
-                tally = growth.cycles()
+            tally = run_pilot(growth)
         finally:
             self.spent += growth.steps
         self.rate = tally.steps / paths / (2 + plan.depth)

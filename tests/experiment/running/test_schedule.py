@@ -75,7 +75,7 @@ def test_the_other_cells_end_while_one_is_still_being_prepared():
 
 
 def test_slow_solves_leave_a_worker_to_the_sampling(monkeypatch):
-    monkeypatch.setattr(Numerical, "rough_seconds", lambda *_: 1000)
+    monkeypatch.setattr(Numerical, "solving_seconds", lambda *_: 1000)
     pool = TwoWorkers()
     schedule = Schedule(runs_of("numerical, pw", [5, 6]), pool)
     for _ in range(4):
@@ -99,7 +99,7 @@ def test_a_solve_of_over_a_minute_says_so_before_it_starts(
     seconds, settings, expected, monkeypatch
 ):
     events = []
-    monkeypatch.setattr(Numerical, "rough_seconds", lambda *_: seconds)
+    monkeypatch.setattr(Numerical, "solving_seconds", lambda *_: seconds)
     monkeypatch.setattr(Numerical, "log_probability", lambda *_: events.append("solved") or -1.0)
     run_table(experiment_of(TANDEM, 5, **settings), Session(jobs=1, notify=events.append))
     for event, text in zip(events, [*expected, "solved"], strict=True):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import isim
 from isim.methods.table import METHODS
+from isim.model.limits import Limits
 from tests.support.phase_chain import TooLargeError
 from tests.support.tagged_chain import delay_quantile
 from tests.trust.drawing import forecasts
@@ -71,7 +72,7 @@ def _affordable_solve(draft, level):
         experiment = isim.build(experiment_file(draft, level, "numerical"))
     except isim.InputError:
         raise RedrawError("no exact method") from None
-    if METHODS["numerical"].rough_seconds(experiment.problem(level), 0) > MOST_SECONDS:
+    if METHODS["numerical"].solving_seconds(experiment.problem(level), Limits()) > MOST_SECONDS:
         raise TooLargeError
     return experiment
 

@@ -1,0 +1,15 @@
+"""How splitting follows the jobs and the replications."""
+
+from tests.benchmarks.measuring import isim_run, report
+
+CELL = "erlang-triple-2-10 -m split --target-re 1e-6"
+
+
+def main():
+    # The target is out of reach, so that the replications alone end each run.
+    one, two = (isim_run(f"{CELL} -n 8e6 -j {jobs}") for jobs in (1, 2))
+    detail = f"{one.seconds:.1f} and {two.seconds:.1f} s"
+    report("time with one job / with two", one.seconds / two.seconds, detail, least=1.7)
+    few = isim_run(f"{CELL} -n 8e5 -j 1").megabytes
+    detail = f"{one.megabytes:.0f} and {few:.0f} MB"
+    report("peak memory for 8e6 replications / for 8e5", one.megabytes / few, detail, most=1.1)
