@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from isim.engine.markov.alias import AliasTables
+from isim.engine.alias import AliasTables
 
 
 def test_each_table_draws_its_own_outcomes_with_their_probabilities():

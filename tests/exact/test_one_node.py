@@ -76,7 +76,7 @@ def test_overflow_with_two_packet_sizes():
         ({"lognormal": {"mu": -4, "sigma": 2.5}}, stats.lognorm(2.5, scale=math.exp(-4))),
         ({"pareto": {"shape": 1.02, "scale": 0.01}}, stats.pareto(1.02, scale=0.01)),
     ],
-    ids=str,
+    ids=lambda each: next(iter(each)) if isinstance(each, dict) else "",
 )
 def test_the_first_two_levels_of_any_service(service, law):
     """P(N = 0) = 1 − ρ, and P(N ≤ 1) is that over the chance of no arrival in a service."""

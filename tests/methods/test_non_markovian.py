@@ -108,7 +108,7 @@ def test_a_node_that_cannot_queue_is_left_out():
     ("network", "method", "reason"),
     [
         (tandem(fixed(1), fixed(0.5), fixed(0.7)), "com-p", "no node can build a queue"),
-        (tandem(1, fixed(0.5)), "numerical", "needs exponential times"),
+        (tandem(1, fixed(0.5), 3), "numerical", "needs times made of exponential phases"),
         (tandem(1, fixed(0.5)), "sda", "needs exponential times"),
         (tandem(1, fixed(0.5), capacity=9), "pw", "needs one server and unlimited room"),
         (tandem(1, fixed(0.1), routing=[[0.5]]), "pw", "needs a tandem where times are not"),

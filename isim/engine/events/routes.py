@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from isim.engine.alias import AliasTables
 from isim.engine.events.clocks import Clocks
-from isim.engine.markov.alias import AliasTables
 from isim.model.arrays import Ints
 from isim.model.moves import OUTSIDE, exit_shares
 from isim.model.network import Network

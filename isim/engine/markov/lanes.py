@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.markov.alias import AliasTables
+from isim.engine.alias import AliasTables
 from isim.engine.markov.packing import Grid
 from isim.engine.markov.walk import Ends
 from isim.engine.markov.zones import Outcomes, ZoneSteps
