@@ -25,8 +25,6 @@ WORTH_A_PROBE = 25
 PROBE_PATHS, PROBE_STEPS, PROBE_HITS = 200, 150_000, 20
 # It is as good as anything if one replication has at most this variance, or the run is this short.
 COMMON_VARIANCE, QUICK_STEPS = 100, 1e7
-# Time reversal has to drain the network where overflow is not rare.
-SHORT_CYCLE = 2000
 
 
 class Auto(Estimator):
@@ -60,7 +58,7 @@ class Auto(Estimator):
                 return Choice(reversal, options), f"{reason} {BOUNDED}"
         if _is_easy(problem, setup):
             return Choice(MonteCarlo(), options), f"{problem.question.kind} is not rare."
-        if reverses and log_cycle_steps(problem.jackson) < math.log(SHORT_CYCLE):
+        if reverses and log_cycle_steps(problem.jackson) < math.log(setup.limits.max_steps):
             return Choice(reversal, options), f"the network has a product form. {BOUNDED}"
         if not CriticalPath().refusal(problem):
             return Choice(CriticalPath(), options), f"the network is a line. {BOUNDED}"

@@ -26,8 +26,8 @@ SEARCH_SHARE = 0.3
 SECONDS_PER_STATE, SECONDS_PER_STEP = 4e-5, 1e-8
 # A share of time is sampled in whole cycles, and a learned measure needs many.
 SHORT_CYCLE = 100
-# Past this variance of one replication, the mean is slow to become normal.
-LARGEST_VARIANCE = 50
+# Past these variances of one replication, solved or in a pilot, the mean is slow to become normal.
+LARGEST_VARIANCE, LARGEST_SEEN_VARIANCE = 50, 300
 # Agreement is weaker evidence than a solve, so it is sought only to spare this long a wait.
 LONG_SECONDS, AGREEMENT_STEPS, AGREES_WITHIN = 45, 3e7, 2.5
 
@@ -93,7 +93,7 @@ def agreeing_tilt(
         raise
     except LimitError:
         return None
-    is_uneven = own.relative_error**2 * own.paths > LARGEST_VARIANCE
+    is_uneven = own.relative_error**2 * own.paths > LARGEST_SEEN_VARIANCE
     if is_uneven or sample_doubt(own) or sample_doubt(low) or (error and error.is_infinite):
         return None
     check = short_split(lower, AGREEMENT_STEPS, setup)

@@ -108,7 +108,7 @@ class RangedEstimator(Estimator):
     def nominees(self, problem: Problem, options: Options, setup: Setup) -> list[Choice]:
         """The best b grows like the logarithm of the level. Too large a one is the safer slip."""
         b = math.ceil(math.log2(problem.level))
-        return self.candidates(problem, replace(options, b_candidates=(b, max(b - 3, 2))))
+        return self.candidates(problem, replace(options, b_candidates=(b, max(b - 2, 2))))
 
     def choose(self, problem: Problem, options: Options, setup: Setup) -> Choice:
         check_cycles_end(problem, setup.limits)

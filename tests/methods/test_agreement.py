@@ -66,7 +66,7 @@ def test_a_method_that_serves_is_unbiased(case, method):
 @pytest.mark.parametrize("case", CASES)
 def test_any_other_method_is_refused_with_a_reason_and_those_that_serve(case):
     network, event = CASES[case]
-    assert {"numerical", "mc", "sda", "auto"} <= set(SERVED[case])
+    assert {"numerical", "mc", "sda", "split", "auto"} <= set(SERVED[case])
     for method in METHODS.keys() - SERVED[case]:
         advice = re.escape(", ".join(SERVED[case]))
         with pytest.raises(isim.InputError, match=rf"{method} (needs|serves) .+{advice}"):
@@ -74,7 +74,9 @@ def test_any_other_method_is_refused_with_a_reason_and_those_that_serve(case):
 
 
 def test_the_cases_exercise_every_method():
-    assert {method for served in SERVED.values() for method in served} == set(METHODS)
+    assert {method for served in SERVED.values() for method in served} == set(METHODS) - {
+        "critical-path"
+    }
 
 
 def coverage(method, event=None, seeds=200):

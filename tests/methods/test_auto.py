@@ -1,8 +1,10 @@
 import math
+import re
 
 import pytest
 
 import isim
+from isim.methods import backing
 from tests.support import oracles
 from tests.support.cells import assert_agrees, bundled_cell, run_cell
 from tests.support.networks import EXACT, FINITE, SERVERS, SPLIT, TANDEM, random_network, tandem
@@ -62,11 +64,34 @@ def test_reversal_declines_where_its_paths_would_never_end():
     assert "not rare enough" in cell.notes[0]
 
 
-def test_without_a_product_form_it_picks_among_the_other_methods():
+def test_without_a_product_form_it_takes_a_tilt_that_a_solve_backs():
     event = {"node": 2, "until": "node-empty"}
-    cell = run_cell(FINITE, 9, "auto", event)
-    assert cell.notes[0].startswith("auto chose sda with b = ")
+    cell = run_cell(TANDEM, 40, "auto", event, replications=10**6)
+    assert cell.notes[0].endswith("A solve gives its variance.")
+    assert cell.exact_re_percent == pytest.approx(cell.re_percent, rel=0.3)
+    assert_agrees(cell, run_cell(TANDEM, 40, event=event).probability)
+
+
+def test_it_does_not_search_to_save_a_second():
+    event = {"node": 2, "until": "node-empty"}
+    cell = run_cell(FINITE, 9, "auto", event, target_re=0.05, replications=10**7)
+    assert cell.notes[0].startswith("auto chose split")
     assert_agrees(cell, oracles.overflow(FINITE, 9, event))
+
+
+def test_an_easy_share_of_time_goes_to_plain_simulation():
+    cell = run_cell(tandem(0.9, 1), 10, "auto", {"steady_state": True}, replications=200_000)
+    assert cell.notes == ("auto chose mc: overflow is not rare.",)
+    assert_agrees(cell, 0.9**10)
+
+
+def test_a_tilt_that_only_splitting_backs_is_taken_where_splitting_is_slow(monkeypatch):
+    monkeypatch.setattr(backing, "LONG_SECONDS", 0)
+    monkeypatch.setattr(backing, "AGREEMENT_STEPS", 6e6)
+    network = tandem(1, *({"erlang": {"phases": 2, "mean": mean}} for mean in (0.15, 0.5)))
+    cell = run_cell(network, 25, "auto")
+    assert re.match(r"auto chose com-p .* The two agree at L = \d+", cell.notes[0])
+    assert_agrees(cell, run_cell(network, 25).probability)
 
 
 @pytest.mark.parametrize(
@@ -74,18 +99,23 @@ def test_without_a_product_form_it_picks_among_the_other_methods():
     [(2, ["numerical", "auto"]), ({"deterministic": {"value": math.pi / 6}}, ["auto"])],
 )
 def test_a_file_without_methods_runs_auto_and_numerical_where_that_applies(service, methods):
-    experiment = isim.build({"network": tandem(1, service), "levels": 5})
+    experiment = isim.build({"network": tandem(1, service, 3), "levels": 5})
     assert [spec.name for spec in experiment.methods] == methods
 
 
-def test_a_network_that_never_empties_is_not_sampled_in_steady_state_and_warns_per_cycle():
-    centre = tandem(18, 0.2, servers=100)
-    cell = run_cell(centre, 130, "auto", {"steady_state": True})
-    assert cell.status == "skipped"
-    assert "1e39 steps to empty" in cell.notes[0]
+def test_a_network_that_never_empties_is_sampled_without_cycles_and_warns_per_cycle():
+    centre, event = tandem(18, 0.2, servers=100), {"steady_state": True}
+    cell = run_cell(centre, 130, "auto", event, target_re=0.1, replications=10**8)
+    assert_agrees(cell, oracles.mmc_share_of_time(18, 0.2, 100, 130), 10)
+    by_cycles = run_cell(centre, 130, "sda", event)
+    assert by_cycles.status == "skipped"
+    assert "1e39 steps to empty" in by_cycles.notes[0]
     assert "set event.steady_state" in run_cell(centre, 130).notes[0]
 
 
-def test_it_says_when_only_plain_simulation_is_left():
-    cell = run_cell(tandem(1, *[9] * 14, capacity=20), 9, "auto", replications=2000)
-    assert "auto chose mc: no other method serves this network and event." in cell.notes
+def test_it_splits_where_no_other_method_serves():
+    network = tandem(1, *[9] * 14, capacity=20)
+    cell = run_cell(network, 12, "auto", target_re=0.1, replications=10**8)
+    assert cell.notes[0].startswith("auto chose split")
+    other = run_cell(tandem(1, *[9] * 14), 12, "reversal")
+    assert_agrees(cell, other.probability, 10, other.re_percent)

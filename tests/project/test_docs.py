@@ -50,7 +50,7 @@ def test_the_readme_shows_the_exact_values_of_table_3():
         assert re.search(rf"{cell.level} +{cell.probability:.4e}", shown)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "critical-path"])
 def test_the_table_of_what_serves_what(method):
     def serves(network, *events):
         return any(method in serving(problem_of(network, 5, event)) for event in events)

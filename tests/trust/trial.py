@@ -8,8 +8,8 @@ from isim.experiment.running.session import Session
 from tests.trust.drawing.cases import AUTO
 
 MOST_STEPS, MOST_NAMED_STEPS = 3e8, 5e7
-# Only for a search or a chunk that never ends. Steps stop every other cell, without a clock.
-TIME_LIMIT, NAMED_TIME_LIMIT = 120, 10
+# A cell that meets its time limit counts as a miss, like one that is past its steps.
+TIME_LIMIT, NAMED_TIME_LIMIT = 45, 10
 # The most by which a truth may be off.
 TRUTH_RE_PERCENT = 0.02
 

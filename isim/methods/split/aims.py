@@ -13,6 +13,7 @@ from isim.model.questions.loss import Loss
 
 # A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
 NEGLIGIBLE_FACTOR, NEGLIGIBLE_MARGIN = 6, 20
+SLOW_DECAY, CAUTION = 0.25, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,12 @@ class Aim:
     goal: Goal | None
     # The share of each coefficient of the guess that learning starts from.
     start: Floats | float = 1.0
+    # Long, slow queues. A pilot sees too little of their tails to give them more weight safely.
+    slow: Flags | bool = False
+
+    def with_caution(self) -> "Aim":
+        """If a slow queue counts for too much, the copies multiply along it without end."""
+        return replace(self, first_guess=self.first_guess * np.where(self.slow, CAUTION, 1))
 
 
 def aims_of(plan: Plan) -> list[Aim]:
@@ -72,7 +79,8 @@ def _at_node(plan: Plan, node: int, level: float) -> Aim:
     # out before it gets here.
     nearness = 2 / np.maximum(_hops_to(network, node), 2)
     guess, start = (_padded(each, plan.features) for each in (np.maximum(shares, 0), nearness))
-    return Aim(False, guess, Goal(False, own, level), start)
+    slow = _padded(decays < SLOW_DECAY * decays[node], plan.features) > 0
+    return Aim(False, guess, Goal(False, own, level), start, slow).with_caution()
 
 
 def _hops_to(network: Network, node: int) -> Floats:

@@ -37,6 +37,17 @@ def _teaching_level(aim: Aim, trace: Trace) -> float | None:
     return float(level)
 
 
+def depth_on_arrival(aim: Aim, tail: Tail, trace: Trace) -> float:
+    """How deep a gauge finds the states at the teaching level. What is short of theirs is waste."""
+    level, seen = _teaching_level(aim, trace), trace.sightings[aim.is_tagged]
+    if not (level and aim.goal and aim.goal.is_tagged == aim.is_tagged):
+        return 0.0
+    arrived = aim.goal.height @ seen.features >= level
+    depths = np.interp(tail.coefficients @ seen.features[:, arrived], tail.knots, tail.depths)
+    log_weights = seen.log_weights[arrived]
+    return float(np.average(depths, weights=np.exp(log_weights - log_weights.max())))
+
+
 def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     """The coefficients, changed as far as the evidence goes."""
     if len(tail.coefficients) == 1 or not (aim.goal and (level := _teaching_level(aim, trace))):
@@ -55,6 +66,7 @@ def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     coefficients = np.maximum(tail.coefficients + change / rise, 0)
     guessed = aim.first_guess > 0
     coefficients *= tail.coefficients[guessed].sum() / (coefficients[guessed].sum() or 1)
+    coefficients = np.where(aim.slow, np.minimum(coefficients, aim.first_guess), coefficients)
     own = aim.goal.height > 0 if seen is ends else np.zeros(len(coefficients))
     return np.asarray(np.maximum(coefficients, LEAST_SHARE * aim.first_guess * own))
 

@@ -7,6 +7,8 @@ import numpy as np
 from isim.engine.events.settling import steps_per_unit_time
 from isim.exact.product_form import log_cycle_steps
 from isim.exact.upstream import upstream_part
+from isim.methods import needs
+from isim.methods.critical_tilts import critical_tilts, tiltable_times
 from isim.model.arrays import Floats
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -29,7 +31,15 @@ def rough_rarity(problem: Problem) -> float:
     busy = np.minimum(network.servers, max(problem.size, 1)) * network.service_rates
     loads = np.clip(network.flows / busy, 1e-9, 0.99)
     decays = (1 / loads - 1) if problem.question.level_is_time else -np.log(loads)
-    return float(problem.size * (decays / _variability(network))[counted].min(initial=30))
+    decays /= _variability(network)
+    if network.line and network.is_plain and not (network.jackson or needs.tilts(problem)):
+        # Two moments say little about a light load, and here the decay itself is at hand.
+        for node, theta in critical_tilts(network).items():
+            if problem.question.level_is_time:
+                decays[node] = theta / network.arrival_rates.sum()
+            else:
+                decays[node] = tiltable_times(network)[1 + node].log_mgf(theta)
+    return float(problem.size * decays[counted].min(initial=30))
 
 
 def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:

@@ -12,7 +12,7 @@ from isim.engine.trees.growth import Growth
 from isim.engine.trees.plan import Plan, plain_plan
 from isim.engine.trees.sampler import run_pilot
 from isim.engine.trees.trace import Trace
-from isim.methods.split.aims import aims_of
+from isim.methods.split.aims import Aim, aims_of
 from isim.methods.split.survey import Survey
 from isim.model.errors import BudgetError, LimitError
 from isim.model.problem import Problem
@@ -45,8 +45,7 @@ class Learning:
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.setup = setup
         self.plan = self.plain = plain_plan(problem, setup.limits, splits=True)
-        self.aims = aims_of(self.plain)
-        self.coordinates = {aim: aim.first_guess * aim.start for aim in self.aims}
+        self._take_aims(aims_of(self.plain))
         # The steps of one replication, for each unit of depth and two more.
         self.rate = self.plain.steps_per_arrival / 2
         if not self.plain.settling:
@@ -58,6 +57,9 @@ class Learning:
         # Pilots drop their stragglers, until that may have held one back.
         self.is_hasty = True
 
+    def _take_aims(self, aims: list[Aim]) -> None:
+        self.aims, self.coordinates = aims, {aim: aim.first_guess * aim.start for aim in aims}
+
     def run(self) -> Learned:
         survey, limits = None, self.setup.limits
         while self.spent < min(PATHS_WORTH_OF_STEPS * limits.max_steps, limits.budget):
@@ -66,7 +68,9 @@ class Learning:
             except BudgetError:
                 if not survey or self.spent >= limits.budget:
                     raise
-                self.rate, self.stride = 2 * self.rate, self.stride / 2
+                self.rate, self.stride, self.is_hasty = 2 * self.rate, self.stride / 2, False
+                self._take_aims([aim.with_caution() for aim in self.aims])
+                survey = Survey(self.aims, self.coordinates, survey.trace)
                 self.deepest = min(self.deepest, survey.depth + self.stride)
             else:
                 survey, aimed = Survey(self.aims, self.coordinates, trace), self.deepest

@@ -9,7 +9,7 @@ from isim.engine.trees.gauges import Gauge, Gauges
 from isim.engine.trees.plan import Plan
 from isim.engine.trees.trace import Trace
 from isim.methods.split.aims import Aim
-from isim.methods.split.ancestors import improved
+from isim.methods.split.ancestors import depth_on_arrival, improved
 from isim.methods.split.tails import Tail, highest_trusted
 from isim.model.arrays import Floats
 
@@ -17,6 +17,7 @@ from isim.model.arrays import Floats
 LOG_FALLBACK_DISCOUNT = math.log(4)
 # Coordinates closer than this are one.
 ALIKE = 0.15
+MOST_DEPTH_LOST = 0.7
 SHORTEST_STRIDE, STRIDE_SHARE = 3.0, 0.6
 
 
@@ -34,18 +35,29 @@ class Survey:
         untagged = trace.sightings.get(False)
         self.log_steps = float(np.logaddexp.reduce(untagged.log_weights)) if untagged else 0.0
         for aim in aims:
-            if not (tail := self._tail(aim, coordinates[aim])):
-                continue
-            coordinates[aim] = improved(aim, tail, trace)
-            if coordinates[aim] is not tail.coefficients:
-                self.has_moved |= bool(
-                    np.abs(coordinates[aim] - tail.coefficients).max() > ALIKE / 2
+            if tail := self._tail(aim, coordinates[aim]):
+                first = (
+                    tail
+                    if coordinates[aim] is aim.first_guess
+                    else self._tail(aim, aim.first_guess)
                 )
-                tail = self._tail(aim, coordinates[aim]) or tail
-            self.readings.append(Reading(aim, tail))
-            is_apart = np.abs(coordinates[aim] - aim.first_guess).max() > ALIKE
-            if is_apart and (fallback := self._tail(aim, aim.first_guess)):
-                self.readings.append(Reading(aim, fallback, is_fallback=True))
+                better = self._better(aim, tail, first or tail)
+                coordinates[aim] = better.coefficients
+                self.has_moved |= _distance(better, tail) > ALIKE / 2
+                self.readings.append(Reading(aim, better))
+                if first and _distance(better, first) > ALIKE:
+                    self.readings.append(Reading(aim, first, is_fallback=True))
+
+    def _better(self, aim: Aim, tail: Tail, first: Tail) -> Tail:
+        """A queue that counts for too much is an easy way up the gauge, and leads nowhere."""
+        coefficients = improved(aim, tail, self.trace)
+        if coefficients is tail.coefficients or not (new := self._tail(aim, coefficients)):
+            return tail
+        least = depth_on_arrival(aim, first, self.trace) - MOST_DEPTH_LOST
+        for each in (new, tail):
+            if depth_on_arrival(aim, each, self.trace) >= least:
+                return each
+        return first
 
     def _tail(self, aim: Aim, coefficients: Floats) -> Tail | None:
         seen = self.trace.sightings.get(aim.is_tagged)
@@ -96,6 +108,10 @@ class Survey:
         log_ceiling = plain.tagging.gauges.log_ceiling if gauges(True) else -plan.gauges.depth
         tagging = replace(plain.tagging, gauges=Gauges(gauges(True), log_ceiling))
         return replace(plan, tagging=tagging)
+
+
+def _distance(tail: Tail, other: Tail) -> float:
+    return float(np.abs(tail.coefficients - other.coefficients).max())
 
 
 def _home(plan: Plan) -> Floats:
