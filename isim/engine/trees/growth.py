@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.events.cycles import cycle_starts
 from isim.engine.events.paths import Paths
-from isim.engine.tally import Tally
 from isim.engine.trees.forest import Forest
 from isim.engine.trees.plan import Plan
 from isim.engine.trees.trace import NOBODY, Trace
@@ -33,16 +31,6 @@ class Growth:
         self.log_scoring = -np.inf
         self.trees = Forest(plan.engine, self._look, self._react, rng, limits)
         self.tagged = Forest(plan.engine, self._look_at_tagged, self._follow, rng, limits)
-
-    def cycles(self) -> Tally:
-        """Each replication is the tree of one cycle."""
-        batch = self.plan.engine.lanes // 4 + 1
-        for first in range(0, self.roots, batch):
-            count = min(batch, self.roots - first)
-            starts = cycle_starts(self.plan.engine, self.plan.problem, count, self.rng)
-            self.trees.add(self.as_roots(starts, first))
-        self.finish()
-        return Tally.of_logs(self.log_scores[self.log_scores > -np.inf], self.paths, self.steps)
 
     @property
     def rounds(self) -> int:
@@ -72,12 +60,21 @@ class Growth:
             log_weights += np.log(scores.take(lanes), dtype=float)
             np.logaddexp.at(self.log_scores, paths.marks["root"].take(lanes), log_weights)
 
+    def in_base(self, roots: Paths, spent: Flags) -> Flags:
+        """A spent root can score no more, so it counts as inside and hands out no tree."""
+        if not (self.plan.gauges.gauges or self.trace):
+            return np.ones(len(roots), dtype=bool)
+        features = self.plan.features.of(roots)
+        inside = np.asarray(self.plan.gauges.log_targets(features) == 0)
+        if self.trace:
+            self.trace.look(roots, features, inside > spent, in_tree=False)
+        return np.asarray(inside | spent)
+
     def _look(self, paths: Paths) -> Floats:
         features, log_weights = self.plan.features.of(paths), paths.marks["log_weight"]
         log_targets = self.plan.gauges.log_targets(features)
-        if self.plan.settling:
-            # Back in the base, where the root takes over.
-            log_weights[(log_targets == 0).nonzero()[0]] = -np.inf
+        # Back in the base, where the root takes over.
+        log_weights[(log_targets == 0).nonzero()[0]] = -np.inf
         if self.trace:
             self.trace.look(paths, features, log_weights > -np.inf)
         return log_targets

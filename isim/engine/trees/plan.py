@@ -34,7 +34,7 @@ class Tagging:
 class Plan:
     problem: Problem
     engine: Engine
-    # None where cycles are independent: each is then one tree, and there are no long roots.
+    # None where cycles are independent: each is then a root of its own.
     settling: Settling | None
     features: Features
     gauges: Gauges

@@ -23,7 +23,7 @@ def follow_roots(growth: Growth, roots: Paths) -> Tally:
     # A busy period overflows once at most, and the root is then spent until it ends. So is a warmed
     # root at first, as nothing is known of the busy period that it starts in.
     spent = np.full(len(roots), not (question.is_long_run or renewal))
-    inside, step = _in_base(growth, roots, spent), 0
+    inside, step = growth.in_base(roots, spent), 0
     while len(roots):
         events, step = plan.engine.advance(roots, growth.rng), step + 1
         growth.count(len(roots))
@@ -35,10 +35,10 @@ def follow_roots(growth: Growth, roots: Paths) -> Tally:
             growth.tagged.add(plan.tagging.tags.hand_out(roots, events, inside))
         was_inside = inside
         if question.is_long_run:
-            inside = _in_base(growth, roots, spent)
+            inside = growth.in_base(roots, spent)
         else:
             spent = np.logical_or(spent, scores) > exposure
-            inside = np.logical_or(_in_base(growth, roots, spent), exposure)
+            inside = np.logical_or(growth.in_base(roots, spent), exposure)
         if len(leaving := (was_inside > inside).nonzero()[0]):
             growth.trees.add(roots.take(leaving))
         if (
@@ -52,17 +52,6 @@ def follow_roots(growth: Growth, roots: Paths) -> Tally:
     growth.root_rounds = step
     growth.finish()
     return Tally.of_ratio(growth.log_scores, exposures, growth.paths, growth.steps)
-
-
-def _in_base(growth: Growth, roots: Paths, spent: Flags) -> Flags:
-    plan = growth.plan
-    if not (plan.gauges.gauges or growth.trace):
-        return np.ones(len(roots), dtype=bool)
-    features = plan.features.of(roots)
-    inside = np.asarray(plan.gauges.log_targets(features) == 0)
-    if growth.trace:
-        growth.trace.look(roots, features, inside > spent, in_tree=False)
-    return np.asarray(inside | spent)
 
 
 def _are_done(growth: Growth, roots: Paths, events: Events, spent: Flags, overtime: int) -> Flags:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from isim.engine.tally import Tally
+from isim.engine.trees.cycle_roots import follow_cycles
 from isim.engine.trees.growth import Growth
 from isim.engine.trees.plan import Plan
 from isim.engine.trees.roots import follow_roots
@@ -18,7 +19,7 @@ def run_pilot(growth: Growth) -> Tally:
     """As a sample, but without the warm-up."""
     plan = growth.plan
     if not plan.settling:
-        return growth.cycles()
+        return follow_cycles(growth)
     return follow_roots(growth, plan.settling.roughly(plan.engine, growth.roots, growth.rng))
 
 
@@ -34,6 +35,6 @@ class TreeSampler:
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         growth, settling = Growth(self.plan, paths, rng, limits), self.plan.settling
         if not settling:
-            return growth.cycles()
+            return follow_cycles(growth)
         growth.count(settling.warm_up * growth.roots)
         return follow_roots(growth, settling.begin(self.plan.engine, growth.roots, rng, limits))

@@ -13,7 +13,7 @@ from isim.model.questions.loss import Loss
 
 # A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
 NEGLIGIBLE_FACTOR, NEGLIGIBLE_MARGIN = 6, 20
-SLOW_DECAY, CAUTION = 0.25, 0.6
+SLOW_DECAY, CAUTION, FREE_DEPTH = 0.25, 0.6, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,8 @@ def _at_node(plan: Plan, node: int, level: float) -> Aim:
     nearness = 2 / np.maximum(_hops_to(network, node), 2)
     guess, start = (_padded(each, plan.features) for each in (np.maximum(shares, 0), nearness))
     slow = _padded(decays < SLOW_DECAY * decays[node], plan.features) > 0
+    # Filling these costs next to nothing, and in the gauge they would keep trees alive for long.
+    guess[slow & (_padded(decays, plan.features) * level < FREE_DEPTH)] = 0
     return Aim(False, guess, Goal(False, own, level), start, slow).with_caution()
 
 

@@ -49,7 +49,9 @@ class Learning:
         # The steps of one replication, for each unit of depth and two more.
         self.rate = self.plain.steps_per_arrival / 2
         if not self.plain.settling:
-            probe = Growth(self.plain, PROBE_PATHS, setup.rng, setup.limits, is_hasty=True).cycles()
+            probe = run_pilot(
+                Growth(self.plain, PROBE_PATHS, setup.rng, setup.limits, is_hasty=True)
+            )
             self.rate = probe.steps / probe.paths / 2
         self.paths = FIRST_STEPS / (2 * self.rate)
         self.spent = self.refinements = 0
