@@ -15,6 +15,8 @@ class AliasTables:
 
     def __init__(self, probabilities: Floats, sizes: Ints) -> None:
         """`probabilities` lists the outcomes table by table; `sizes` counts each table's."""
+        if not sizes.all():
+            raise ValueError("a table has no outcome")
         firsts = np.cumsum(sizes) - sizes
         totals = np.add.reduceat(probabilities, firsts)
         masses = np.rint(probabilities * np.repeat(sizes * UNIT / totals, sizes)).astype(np.int64)

@@ -94,7 +94,7 @@ def agreeing_tilt(
     except LimitError:
         return None
     is_uneven = own.relative_error**2 * own.paths > LARGEST_SEEN_VARIANCE
-    if is_uneven or sample_doubt(own) or sample_doubt(low) or (error and error.is_infinite):
+    if is_uneven or sample_doubt(own) or not low.has_estimate or (error and error.is_infinite):
         return None
     check = short_split(lower, AGREEMENT_STEPS, setup)
     if not check or abs(errors_apart(low, check)) > AGREES_WITHIN:

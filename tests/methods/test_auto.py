@@ -88,10 +88,11 @@ def test_an_easy_share_of_time_goes_to_plain_simulation():
 def test_a_tilt_that_only_splitting_backs_is_taken_where_splitting_is_slow(monkeypatch):
     monkeypatch.setattr(backing, "LONG_SECONDS", 0)
     monkeypatch.setattr(backing, "AGREEMENT_STEPS", 6e6)
-    network = tandem(1, *({"erlang": {"phases": 2, "mean": mean}} for mean in (0.15, 0.5)))
-    cell = run_cell(network, 25, "auto")
-    assert re.match(r"auto chose com-p .* The two agree at L = \d+", cell.notes[0])
-    assert_agrees(cell, run_cell(network, 25).probability)
+    monkeypatch.setattr(backing, "affordable_version", lambda problem: None)
+    event = {"start": [3, 2]}
+    cell = run_cell(TANDEM, 30, "auto", event)
+    assert re.match(r"auto chose sda .* The two agree at L = \d+", cell.notes[0])
+    assert_agrees(cell, oracles.overflow(TANDEM, 30, event))
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_the_table_of_what_serves_what(method):
         serves(TANDEM, *(event | {"steady_state": True} for event in either)),
         serves(TANDEM | {"servers": 2}, *either),
         serves(TANDEM | {"capacity": 9}, *either),
-        serves(tandem(1, 3, {"deterministic": {"value": 0.3}}), *either),
+        serves(tandem(1, 3, {"erlang": {"phases": 2, "mean": 0.3}}), *either),
     ]
     section = PAGES["methods.md"].read_text("utf-8").partition("## What serves what")[2]
     network, *marks = re.search(rf"^\| `{method}` \|(.*)\|$", section, re.M)[1].split("|")

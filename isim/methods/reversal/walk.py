@@ -61,6 +61,8 @@ class ReversedWalk(Walk):
         if self.bars_climb:
             # Paying for the climb in weight, instead of risking it, removes most of the variance.
             at_brink = points[self.height_axis] >= self.problem.level - 1
+            # Tables also list the brink with every queue empty, which must keep some move.
+            at_brink &= old[~self.climbs].any(axis=0)
             new = old * ~(self.climbs[:, None] & at_brink)
         return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
 
