@@ -27,7 +27,7 @@ def uniform(low, high):
 def com_cell(request):
     method, dependence = request.param
     options = {"b": 3, "dependence": dependence}
-    return lambda net, level: run_cell(net, level, method, options=options, replications=60_000)
+    return lambda net, level: run_cell(net, level, method, options=options, replications=200_000)
 
 
 def test_md1(com_cell):

@@ -1,11 +1,15 @@
+import math
+
 import pytest
 
 import isim
 from isim.exact import true_error
 from isim.methods.base import MarkovDesign
+from isim.model.times.discrete import Discrete
 from tests.support import oracles
 from tests.support.cells import bundled_cell, run_cell
 from tests.support.networks import TANDEM, tandem
+from tests.support.questions import questions
 
 
 @pytest.mark.parametrize("table", range(1, 9))
@@ -78,3 +82,32 @@ def test_a_learned_measure_is_not_judged_at_a_lower_level(monkeypatch):
     monkeypatch.setattr(true_error, "affordable_version", lambda problem: problem.at_level(12))
     cell = bundled_cell("table5", 100, "sda", replications=20_000)
     assert (cell.status, cell.exact_re_percent) == ("ok", None)
+
+
+def idling(method, seed=1):
+    """Node 1 idles while node 2 is busy, which gives its tilt rare, huge weights."""
+    asked = questions()["cycle-slow-tail"]
+    settings = {"methods": method, "target_re": 0.02, "seed": seed}
+    return isim.run(isim.build(asked["experiment"] | settings), jobs=1).cells[0], asked["value"]
+
+
+def test_a_target_does_not_stop_a_tilt_before_it_meets_its_large_weights():
+    cell, truth = idling("jn")
+    assert cell.status == "unreliable" or abs(cell.errors_from(math.log10(truth))) < 4
+    assert cell.replications > 50_000
+
+
+def test_a_tilt_without_a_solve_is_checked_by_splitting_or_says_that_it_is_not(monkeypatch):
+    network = tandem(1, {"deterministic": {"value": 0.3}})
+    settings = {"options": {"b": 1, "dependence": "partial"}}
+    short = run_cell(network, 8, "com-theta", replications=1000, **settings)
+    assert "rests on the sample alone" in short.notes[-1]
+    checked = run_cell(network, 8, "com-theta", replications=100_000, **settings)
+    assert checked.status == "ok"
+    assert "agrees with a short run of split" in checked.notes[-1]
+
+    draw = Discrete.draw
+    monkeypatch.setattr(Discrete, "draw", lambda *a: (draw(*a)[0], draw(*a)[1] - 0.1))
+    wrong = run_cell(network, 8, "com-theta", replications=100_000, **settings)
+    assert wrong.status == "unreliable"
+    assert wrong.notes[0].startswith("It disagrees with a short run of split")
