@@ -11,6 +11,12 @@ from tests.support.questions import questions
 
 # Splitting is no match for critical-path here, and needs 1e8 steps or more.
 LONG_LINES = {"delay-5-hops", "delay-5-hops-deep", "delay-10-hops", "delay-20-hops"}
+HARD = {
+    "delay-20-hops": "auto",
+    "twenty-nodes": "split",
+    "ten-nodes": "split",
+    "delay-pareto": "auto",
+}
 
 
 def answer(name, method):
@@ -28,13 +34,9 @@ def answer(name, method):
 def main():
     asked = questions()
     for method in ("split", "auto"):
-        # auto would only repeat split on the other hard ones.
-        hard = [
-            n for n in asked if asked[n].get("hard") and (n in LONG_LINES) == (method == "auto")
-        ]
-        usual = [n for n in asked if not asked[n].get("hard")]
-        usual = [n for n in usual if method == "auto" or n not in LONG_LINES]
-        answers = Parallel(-1)(delayed(answer)(name, method) for name in hard + usual)[len(hard) :]
+        usual = [name for name in asked if not asked[name].get("hard")]
+        usual = [name for name in usual if method == "auto" or name not in LONG_LINES]
+        answers = Parallel(-1)(delayed(answer)(name, method) for name in usual)
         right = sum(cell.status == "ok" and abs(distance) <= 4 for cell, distance in answers)
         steps = [cell.steps or math.inf for cell, _ in answers]
         seconds = median(cell.total_seconds for cell, _ in answers)
@@ -42,3 +44,5 @@ def main():
         report(f"{method}: ok and within 4 standard errors", right, detail, least=len(usual))
         report(f"{method}: median steps, in millions", median(steps) / 1e6, "to 5%", most=30)
         report(f"{method}: most steps, in millions", max(steps) / 1e6, "to 5%", most=300)
+    print("  Those marked hard, to 10%:")
+    Parallel(-1)(delayed(answer)(name, HARD[name]) for name in HARD)

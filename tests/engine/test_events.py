@@ -128,3 +128,9 @@ def test_bursts_lose_more_customers_than_the_share_of_time_full(method, room):
     assert_agrees(lost, tagged_chain.loss(network, {"kind": "loss"}))
     assert_agrees(full, tagged_chain.share_of_time_full(network, 1))
     assert lost.interval[0] > 2 * full.interval[1]
+
+
+def test_a_wait_is_split_in_a_network_that_needs_a_warm_up():
+    centre, event = tandem(10, 1, servers=14), {"kind": "wait"}
+    cell = run_cell(centre, 2, "split", event, replications=10**8, target_re=0.1)
+    assert_agrees(cell, run_cell(centre, 2, event=event).probability, 10)

@@ -44,7 +44,9 @@ class Clocks:
         self._sharers = np.append(np.ones(self.first_node), np.where(self.shared, servers, 1))
         self._has_shared = bool(self.shared.any())
         self.mmpps = {row: law for row, law in enumerate(self.laws) if isinstance(law, Mmpp)}
-        self.have_memory = not all(map(_is_memoryless, self.laws))
+        self.have_memory = not all(
+            map(_is_memoryless, (*network.sources.values(), *network.service))
+        )
         self._forgetful = np.array([[_is_memoryless(law)] for law in self.laws])
         # Only discrete times can tie. Their clocks are set a little early, later rows more so.
         ranks = [row * isinstance(law, Discrete) for row, law in enumerate(self.laws, start=1)]

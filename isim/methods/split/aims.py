@@ -13,6 +13,7 @@ from isim.model.questions.loss import Loss
 
 # A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
 NEGLIGIBLE_FACTOR, NEGLIGIBLE_MARGIN = 6, 20
+MOST_LEARNED_FOR_A_POPULATION = 14
 SLOW_DECAY, CAUTION, FREE_DEPTH = 0.25, 0.6, 2.0
 
 
@@ -35,6 +36,13 @@ class Aim:
     start: Floats | float = 1.0
     # Long, slow queues. A pilot sees too little of their tails to give them more weight safely.
     slow: Flags | bool = False
+
+    @property
+    def is_learned(self) -> bool:
+        """A guess that is the goal's own height has little to gain, and many nodes add noise."""
+        is_height = self.goal is not None and np.array_equal(self.goal.height, self.first_guess)
+        count = len(self.first_guess)
+        return count > 1 and not (is_height and count > MOST_LEARNED_FOR_A_POPULATION)
 
     def with_caution(self) -> "Aim":
         """If a slow queue counts for too much, the copies multiply along it without end."""

@@ -50,7 +50,7 @@ def depth_on_arrival(aim: Aim, tail: Tail, trace: Trace) -> float:
 
 def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     """The coefficients, changed as far as the evidence goes."""
-    if len(tail.coefficients) == 1 or not (aim.goal and (level := _teaching_level(aim, trace))):
+    if not aim.is_learned or not (aim.goal and (level := _teaching_level(aim, trace))):
         return tail.coefficients
     ends = trace.sightings[aim.goal.is_tagged]
     arrived = aim.goal.height @ ends.features >= level
