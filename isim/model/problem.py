@@ -50,7 +50,7 @@ class Problem:
     def backlog(self) -> tuple[int, ...] | None:
         return self.question.backlog(self.network.nodes, self.level)
 
-    @property
+    @cached_property
     def start_height(self) -> int:
         return int(self.height(self.starts[0]).max())
 

@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass
 from statistics import median
 
-REPEATS = 3
+REPEATS = int(os.environ.get("REPEATS", 3))
 
 
 @dataclass(frozen=True)

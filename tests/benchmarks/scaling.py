@@ -12,9 +12,9 @@ def compare_cells(what, small, large, most):
 
 
 def main():
-    minute = "table5 -m sdh-a --levels 100 -n 1.4e8"
+    long = "table5 -m sdh-a --levels 100 -n 5e7"
     one, two = medians(
-        lambda: isim_run(f"{minute} -j 1").seconds, lambda: isim_run(f"{minute} -j 2").seconds
+        lambda: isim_run(f"{long} -j 1").seconds, lambda: isim_run(f"{long} -j 2").seconds
     )
     report("time with one job / with two", one / two, f"{one:.1f} and {two:.1f} s", least=1.8)
 

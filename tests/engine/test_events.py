@@ -134,3 +134,17 @@ def test_a_wait_is_split_in_a_network_that_needs_a_warm_up():
     centre, event = tandem(10, 1, servers=14), {"kind": "wait"}
     cell = run_cell(centre, 2, "split", event, replications=10**8, target_re=0.1)
     assert_agrees(cell, run_cell(centre, 2, event=event).probability, 10)
+
+
+@pytest.mark.parametrize("method", ["mc", "split"])
+@pytest.mark.parametrize("second", [0.5, ERLANG])
+def test_the_first_arrival_counts_towards_level_1(method, second):
+    network = {"arrival": [0.4, second], "service": [ERLANG, 9], "capacity": 6}
+    cell = run_cell(network, 1, method, {"node": 2})
+    assert_agrees(cell, run_cell(network, 1, event={"node": 2}).probability)
+
+
+def test_more_busy_servers_than_memory_holds_are_declined():
+    cell = run_cell(tandem(1e7, fixed(1), servers="inf"), 5, "mc", STEADY)
+    assert cell.status == "skipped"
+    assert "--max-memory" in cell.notes[0]

@@ -7,6 +7,8 @@ from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
 from isim.engine.events.renewal import arrival_phases
 from isim.engine.tally import Tally
+from isim.model.arrays import Flags
+from isim.model.events import Events
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
@@ -17,6 +19,14 @@ def cycle_starts(engine: Engine, problem: Problem, count: int, rng: Generator) -
     paths = engine.start(queues, rng, None if problem.backlog else arrival_phases(problem.network))
     paths.marks["log_weight"] = np.zeros(count)
     return paths
+
+
+def overflows(problem: Problem, events: Events) -> Flags:
+    """At level 1, the very first arrival may have reached it."""
+    hit = np.asarray(problem.question.scores(events, problem.level), dtype=bool)
+    if problem.start_height >= problem.level:
+        hit |= problem.height(events.before) >= problem.level
+    return hit
 
 
 class CycleSampler:
@@ -34,7 +44,7 @@ class CycleSampler:
             events = engine.advance(flight, rng)
             steps += len(flight)
             limits.check_steps(steps, started)
-            hit = question.scores(events, problem.level)
+            hit = overflows(problem, events)
             over = np.logical_or(hit, question.exposure(events))
             if len(done := over.nonzero()[0]):
                 scores.append(flight.marks["log_weight"][hit.nonzero()[0]])

@@ -34,6 +34,7 @@ class Engine:
         in_pools = int(sum(busy[row - clocks.first_node] for row in clocks.pool_rows))
         self._shared = clocks.shared[:, None] if clocks.shared.any() else None
         self.lanes = min(max(CLOCKS_IN_FLIGHT // (rows + in_pools // 3), FEWEST_LANES), MOST_LANES)
+        self.bytes_per_path = 16 * (rows + in_pools)
         # Rough seconds per event.
         self.step_cost = 5e-8 + 5e-9 * rows + 2e-9 * in_pools
 

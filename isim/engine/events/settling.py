@@ -128,6 +128,7 @@ def settle(network: Network, limits: Limits) -> Settling:
     The outcome only plans runs, so one fixed stream serves every method, level and seed.
     """
     engine, rng = Engine(network, Clocks(network), keeps_ages=True), np.random.default_rng(0)
+    limits.check_memory(4 * WATCHED_PATHS * engine.bytes_per_path, "A clock for each busy server")
     renewal = Renewal.of(network)
     least = 3 * _slowest_clock(network) * steps_per_unit_time(network)
     paths = _with_old_services(engine, WATCHED_PATHS, rng)

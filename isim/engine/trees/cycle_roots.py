@@ -6,7 +6,7 @@ rise and fall of the queues, and a long cycle would end up as no path or as thou
 
 import numpy as np
 
-from isim.engine.events.cycles import cycle_starts
+from isim.engine.events.cycles import cycle_starts, overflows
 from isim.engine.events.paths import Paths
 from isim.engine.tally import Tally
 from isim.engine.trees.forest import Forest
@@ -28,7 +28,7 @@ def follow_cycles(growth: Growth) -> Tally:
 
     def react(roots: Paths, events: Events) -> None:
         growth.count(len(roots))
-        hit = question.scores(events, growth.level)
+        hit = overflows(plan.problem, events)
         growth.score(roots, hit * roots.marks["inside"])
         over = np.logical_or(hit, question.exposure(events))
         roots.marks["log_weight"][over.nonzero()[0]] = -np.inf

@@ -23,6 +23,9 @@ def follow_roots(growth: Growth, roots: Paths) -> Tally:
     # A busy period overflows once at most, and the root is then spent until it ends. So is a warmed
     # root at first, as nothing is known of the busy period that it starts in.
     spent = np.full(len(roots), not (question.is_long_run or renewal))
+    if renewal and not question.is_long_run:
+        # At level 1 a renewal is itself an overflow, which counts for the cycle that it ends.
+        spent = question.height(roots.queues) >= growth.level
     inside, step = growth.in_base(roots, spent), 0
     while len(roots):
         events, step = plan.engine.advance(roots, growth.rng), step + 1
