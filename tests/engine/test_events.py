@@ -148,3 +148,9 @@ def test_more_busy_servers_than_memory_holds_are_declined():
     cell = run_cell(tandem(1e7, fixed(1), servers="inf"), 5, "mc", STEADY)
     assert cell.status == "skipped"
     assert "--max-memory" in cell.notes[0]
+
+
+def test_a_deterministic_queue_that_fills_slowly_is_waited_for():
+    network = tandem(fixed(1), fixed(1.05), capacity=20)
+    cell = run_cell(network, 10, "mc", {"kind": "wait"})
+    assert cell.probability == pytest.approx(1 / 1.05, abs=0.02)

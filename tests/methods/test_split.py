@@ -149,3 +149,19 @@ def test_it_agrees_with_the_critical_path_on_a_mixed_line():
     line, event = tandem(1, {"deterministic": {"value": 0.4}}, sizes, bursty), {"kind": "delay"}
     other = run_cell(line, 12, "critical-path", event)
     assert_agrees(split(line, 12, event), other.probability, 10, other.re_percent)
+
+
+def test_a_start_at_the_level_counts_also_outside_the_base():
+    apart = {"arrival": [1, 0.05], "service": [3, 3], "routing": [[0, 0], [0, 0]]}
+    assert_sound(split(apart, 1, {"node": 2}, 0.03), oracles.overflow(apart, 1, {"node": 2}))
+
+
+def test_an_mmpp_with_one_phase_is_a_poisson_source():
+    source, fixed = {"mmpp": {"rates": [1], "switching": [[0]]}}, {"deterministic": {"value": 0.5}}
+    assert_sound(split(tandem(source, fixed), 8), oracles.mg1_overflow(1, [0.5], [1], 8))
+
+
+def test_gaps_of_infinite_variance_leave_no_error_bar_for_a_share_of_time():
+    network = tandem({"pareto": {"shape": 1.5, "scale": 0.4}}, 3)
+    cell = run_cell(network, 2, "mc", STEADY, replications=5000)
+    assert (cell.status, "tends to be high" in cell.notes[0]) == ("unreliable", True)

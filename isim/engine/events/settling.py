@@ -25,6 +25,7 @@ CYCLES_EACH = 4
 FORGOTTEN = 0.22
 # The watch then lasted three relaxation times or more, and the warm-up is this many watches.
 WATCHES_TO_WARM_UP = 2.5
+STEADY_CV = 0.3
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,15 @@ def _slowest_clock(network: Network) -> float:
     return float(max(lasting))
 
 
+def _time_to_fill(network: Network) -> float:
+    """Where nothing is very random, all paths creep towards a full node alike, unnoticed."""
+    if max(each.cv for each in (*network.sources.values(), *network.service)) > STEADY_CV:
+        return 0.0
+    excess = network.flows - network.top_rates
+    filling = excess > 1e-9 * network.flows
+    return float(np.sum(np.array(network.capacity)[filling] / excess[filling]))
+
+
 @lru_cache(maxsize=4)
 def settle(network: Network, limits: Limits) -> Settling:
     """Watch some paths, twice as long each time, until they renew or forget.
@@ -130,7 +140,7 @@ def settle(network: Network, limits: Limits) -> Settling:
     engine, rng = Engine(network, Clocks(network), keeps_ages=True), np.random.default_rng(0)
     limits.check_memory(4 * WATCHED_PATHS * engine.bytes_per_path, "A clock for each busy server")
     renewal = Renewal.of(network)
-    least = 3 * _slowest_clock(network) * steps_per_unit_time(network)
+    least = max(3 * _slowest_clock(network), _time_to_fill(network)) * steps_per_unit_time(network)
     paths = _with_old_services(engine, WATCHED_PATHS, rng)
     rounds = renewals = 0
     while True:

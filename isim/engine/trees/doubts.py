@@ -12,6 +12,7 @@ from isim.engine.diagnostics import FEWEST_HITS
 from isim.engine.tally import Tally
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.questions.overflow import TimeAbove
 from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
@@ -46,6 +47,12 @@ def endless_variance(problem: Problem) -> str | None:
                 f"The service time at node {node + 1} has infinite variance, so no error bar "
                 "holds for a long-run share, and the estimate tends to be low."
             )
+        source = network.arrival[node]
+        if isinstance(problem.question, TimeAbove) and source and math.isinf(source.cv):
+            return (
+                f"The time between arrivals at node {node + 1} has infinite variance, so no error "
+                "bar holds for a share of time, and the estimate tends to be high."
+            )
     return None
 
 
@@ -69,6 +76,6 @@ def _choices(network: Network) -> Iterator[tuple[float, str]]:
             longest = times.probabilities[int(times.times.argmax())]
             yield flow * longest, f"has the longest service at node {node + 1}"
     for node, source in network.sources.items():
-        if isinstance(source, Mmpp):
+        if isinstance(source, Mmpp) and len(source.rates) > 1:
             entering = -source.shares * source.generator.diagonal()
             yield entering.min() / total, f"sees the rarest phase at node {node + 1} begin"

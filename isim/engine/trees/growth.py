@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from isim.engine.events.cycles import overflows
 from isim.engine.events.paths import Paths
 from isim.engine.trees.forest import Forest
 from isim.engine.trees.plan import Plan
@@ -81,7 +82,11 @@ class Growth:
 
     def _react(self, paths: Paths, events: Events) -> None:
         self.count(len(paths))
-        self.score(paths, scores := self.question.scores(events, self.level))
+        if self.plan.settling:
+            scores = self.question.scores(events, self.level)
+        else:
+            scores = overflows(self.plan.problem, events)
+        self.score(paths, scores)
         if self.plan.tagging:
             self.tagged.add(self.plan.tagging.tags.hand_out(paths, events))
         if not self.question.is_long_run:

@@ -1,5 +1,6 @@
 """From a job to a sampler that is ready for its chunks."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,6 +18,8 @@ from isim.methods.split.method import Split, short_split
 CHECK_STEPS, CHECK_OVER_RUN = 1.5e7, 10
 # Its large weights may be rare, so it does not stop at a target before the lesser of these.
 UNBACKED_PATHS, UNBACKED_STEPS = 200_000, 2e7
+# The share of a pilot's forecast that is run whatever the sample says. The pilot is noisy too.
+SHARE_FORESEEN = 0.55
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def prepare_sampler(job: Job, estimator: Estimator, deadline: float) -> Prepared
     error = design.true_error(setup.limits)
     is_sure = design.is_bounded or bool(error and (error.exact or error.level == job.level))
     steps_per_path = pace.seconds_per_path / sampler.step_cost
-    fewest = pace.foreseen_paths
+    fewest = math.ceil(SHARE_FORESEEN * pace.foreseen_paths)
     if not is_sure:
         fewest = int(min(UNBACKED_PATHS, UNBACKED_STEPS / steps_per_path))
     is_backed, check = is_sure or choice.is_backed, None

@@ -14,8 +14,6 @@ from isim.experiment.running.preparing import Prepared
 
 # An RE may end a run only once it rests on this many hits' worth of weight.
 HITS_TO_TRUST_RE = 100
-# The share of a pilot's forecast that is run whatever the sample says. The pilot is noisy too.
-SHARE_FORESEEN = 0.55
 # A run goes on to at most this many times what its sample asks for, to meet a solved variance or to
 # clear a doubt. Past that it stops and is flagged.
 PATIENCE, PATIENCE_WITH_DOUBT = 25, 4
@@ -34,7 +32,7 @@ def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
     # The sample's variance is itself off by about 1 / √(the scores behind it).
     variance = tally.relative_error**2 * (1 + 1 / math.sqrt(behind_variance(tally)))
     asked = tally.paths * max(variance / target**2, HITS_TO_TRUST_RE / tally.effective_hits)
-    wanted = max(asked, prepared.fewest_paths * (SHARE_FORESEEN if prepared.is_backed else 1))
+    wanted = max(asked, prepared.fewest_paths)
     if (error := prepared.true_error) and error.exact:
         solved = error.relative_variance / target**2
         return math.ceil(max(wanted, solved if solved <= PATIENCE * wanted else 0))
