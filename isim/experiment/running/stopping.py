@@ -36,6 +36,10 @@ def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
     if (error := prepared.true_error) and error.exact:
         solved = error.relative_variance / target**2
         return math.ceil(max(wanted, solved if solved <= PATIENCE * wanted else 0))
+    # Uneven weights may never meet the target, and the cell would be flagged all the same.
+    has_had_its_chance = tally.paths >= prepared.fewest_paths and tally.hits >= HITS_TO_TRUST_RE
+    if not prepared.is_backed and has_had_its_chance and prepared.judge(tally):
+        return tally.paths
     if wanted <= tally.paths < PATIENCE_WITH_DOUBT * wanted and prepared.judge(tally):
         return tally.paths + 1
     return math.ceil(wanted)
