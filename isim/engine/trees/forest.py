@@ -28,6 +28,8 @@ class Forest:
     react: Callable[[Paths, Events], None]
     rng: Generator
     limits: Limits
+    # Is shown the paths that are about to move, once they have been split.
+    watch: Callable[[Paths], None] | None = None
     _flight: list[Paths] = field(default_factory=list)
     # Last in, first out: trees are finished depth first, which keeps the stack short.
     _stack: list[Paths] = field(default_factory=list)
@@ -81,6 +83,8 @@ class Forest:
         if (first := int(kept.searchsorted(old))) < len(chosen):
             self.engine.clocks.redraw(paths, first, self.rng)
         if len(chosen):
+            if self.watch:
+                self.watch(paths)
             self.react(paths, self.engine.advance(paths, self.rng))
 
     def _push(self, paths: Paths, lanes: Ints) -> None:

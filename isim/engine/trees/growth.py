@@ -1,5 +1,8 @@
 """One run of a plan: its roots, the trees that grow from them, and each root's score."""
 
+import math
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 
@@ -7,6 +10,7 @@ from isim.engine.events.cycles import overflows
 from isim.engine.events.paths import Paths
 from isim.engine.trees.forest import Forest
 from isim.engine.trees.plan import Plan
+from isim.engine.trees.thinning import Thinning
 from isim.engine.trees.trace import NOBODY, Trace
 from isim.model.arrays import Flags, Floats
 from isim.model.events import Events
@@ -22,6 +26,7 @@ class Growth:
         limits: Limits,
         trace: Trace | None = None,
         is_hasty: bool = False,
+        steps_per_path: float = math.inf,
     ) -> None:
         self.plan, self.paths, self.rng, self.limits, self.trace = plan, paths, rng, limits, trace
         self.question, self.level = plan.problem.question, plan.problem.level
@@ -32,6 +37,11 @@ class Growth:
         self.log_scoring = -np.inf
         self.trees = Forest(plan.engine, self._look, self._react, rng, limits)
         self.tagged = Forest(plan.engine, self._look_at_tagged, self._follow, rng, limits)
+        self._thinning = Thinning(self.roots, paths * steps_per_path)
+        if trace:
+            self.trees.watch = partial(trace.look, plan.features)
+            if plan.tagging:
+                self.tagged.watch = partial(trace.look, plan.tagging.features)
 
     @property
     def rounds(self) -> int:
@@ -65,23 +75,20 @@ class Growth:
         """A spent root can score no more, so it counts as inside and hands out no tree."""
         if not (self.plan.gauges.gauges or self.trace):
             return np.ones(len(roots), dtype=bool)
-        features = self.plan.features.of(roots)
-        inside = np.asarray(self.plan.gauges.log_targets(features) == 0)
+        inside = np.asarray(self.plan.gauges.log_targets(self.plan.features.of(roots)) == 0)
         if self.trace:
-            self.trace.look(roots, features, inside > spent, in_tree=False)
+            self.trace.look(self.plan.features, roots, inside > spent)
         return np.asarray(inside | spent)
 
     def _look(self, paths: Paths) -> Floats:
-        features, log_weights = self.plan.features.of(paths), paths.marks["log_weight"]
-        log_targets = self.plan.gauges.log_targets(features)
+        log_targets = self.plan.gauges.log_targets(self.plan.features.of(paths))
         # Back in the base, where the root takes over.
-        log_weights[(log_targets == 0).nonzero()[0]] = -np.inf
-        if self.trace:
-            self.trace.look(paths, features, log_weights > -np.inf)
-        return log_targets
+        paths.marks["log_weight"][(log_targets == 0).nonzero()[0]] = -np.inf
+        return self._thinning.raised(log_targets, paths.marks["root"], 0.0)
 
     def _react(self, paths: Paths, events: Events) -> None:
         self.count(len(paths))
+        self._thinning.count(paths.marks["root"])
         if self.plan.settling:
             scores = self.question.scores(events, self.level)
         else:
@@ -95,14 +102,14 @@ class Growth:
 
     def _look_at_tagged(self, paths: Paths) -> Floats:
         assert self.plan.tagging
-        features = self.plan.tagging.features.of(paths)
-        if self.trace:
-            self.trace.look(paths, features, paths.marks["log_weight"] > -np.inf)
-        return self.plan.tagging.gauges.log_targets(features)
+        gauges = self.plan.tagging.gauges
+        log_targets = gauges.log_targets(self.plan.tagging.features.of(paths))
+        return self._thinning.raised(log_targets, paths.marks["root"], gauges.log_ceiling)
 
     def _follow(self, paths: Paths, events: Events) -> None:
         assert self.plan.tagging
         self.count(len(paths))
+        self._thinning.count(paths.marks["root"])
         late, over = self.plan.tagging.tags.follow(paths, events, self.rng)
         self.score(paths, late)
         paths.marks["log_weight"][over.nonzero()[0]] = -np.inf

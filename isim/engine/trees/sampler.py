@@ -28,13 +28,15 @@ class TreeSampler:
     """A replication is one cycle, or in the long run one arrival from outside that a root sees."""
 
     plan: Plan
+    # As in a pilot.
+    steps_per_path: float
 
     def __post_init__(self) -> None:
         self.step_cost = self.plan.engine.step_cost * (OVERHEAD if self.plan.depth else 1.2)
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
-        growth, settling = Growth(self.plan, paths, rng, limits), self.plan.settling
-        if not settling:
+        growth = Growth(self.plan, paths, rng, limits, steps_per_path=self.steps_per_path)
+        if not (settling := self.plan.settling):
             return follow_cycles(growth)
         growth.count(settling.warm_up * growth.roots)
         return follow_roots(growth, settling.begin(self.plan.engine, growth.roots, rng, limits))

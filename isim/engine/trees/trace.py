@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.engine.events.paths import Paths
+from isim.engine.trees.features import Features
 from isim.model.arrays import Flags, Floats, Ints
 
 # The ancestor of a path that has none on record.
@@ -36,18 +37,20 @@ class Trace:
         self._parents: list[Ints] = []
         self._count = 0
 
-    def look(self, paths: Paths, features: Floats, alive: Flags, in_tree: bool = True) -> None:
+    def look(self, features: Features, paths: Paths, roots_in_base: Flags | None = None) -> None:
+        """At the paths of trees, or else at the roots that are marked."""
         skip, first = divmod(int(self._rng.random() * self.one_in), self._stride)
-        if skip or not len(
-            lanes := first + self._stride * alive[first :: self._stride].nonzero()[0]
-        ):
+        lanes, in_tree = np.arange(first, len(paths), self._stride), roots_in_base is None
+        if roots_in_base is not None:
+            lanes = lanes[roots_in_base.take(lanes)]
+        if skip or not len(lanes):
             return
-        marks, numbers = paths.marks, np.arange(self._count, self._count + len(lanes))
-        self._count += len(lanes)
-        self._parents.append(marks["ancestor"].take(lanes))
+        chosen, numbers = paths.take(lanes), np.arange(self._count, self._count + len(lanes))
+        marks, self._count = chosen.marks, self._count + len(lanes)
+        self._parents.append(marks["ancestor"])
         if in_tree:
-            marks["ancestor"][lanes] = numbers
-        seen = features.take(lanes, axis=1), marks["log_weight"].take(lanes), marks["root"][lanes]
+            paths.marks["ancestor"][lanes] = numbers
+        seen = features.of(chosen), marks["log_weight"], marks["root"]
         self._seen["time" in marks].append(Sightings(*seen, numbers, np.full(len(lanes), in_tree)))
 
     @cached_property

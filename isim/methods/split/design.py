@@ -28,7 +28,7 @@ class TreeDesign(Design):
     is_bounded = True
 
     def sampler(self, setup: Setup) -> Sampler:
-        return TreeSampler(self.plan)
+        return TreeSampler(self.plan, self.pilot.steps / self.pilot.paths)
 
     @property
     def judge(self) -> Judge:

@@ -25,7 +25,7 @@ FORESIGHT = 3.5
 # Effective hits: to set the floor of the targets by, and to end on.
 HITS_FOR_A_FLOOR, HITS_TO_END = 4, 20
 # A pilot is given up when it takes this many times the steps that were expected.
-OVERRUN = 6
+OVERRUN = 30
 # All pilots together may take as many steps as this many paths may.
 PATHS_WORTH_OF_STEPS = 2000
 # A coordinate that still moves is refined while a pilot costs less than this share of the run.
@@ -98,7 +98,8 @@ class Learning:
         )
         budget = min(math.inf if is_first else OVERRUN * expected, limits.budget - self.spent)
         trace = Trace(expected / kept, rng)
-        growth = Growth(plan, paths, rng, replace(limits, budget=budget), trace, self.is_hasty)
+        limits, per_path = replace(limits, budget=budget), math.inf if is_first else expected / paths
+        growth = Growth(plan, paths, rng, limits, trace, self.is_hasty, per_path)
         try:
             tally = run_pilot(growth)
         finally:

@@ -40,9 +40,8 @@ def short_split(problem: Problem, budget: float, setup: Setup) -> Tally | None:
         pilot = learned.tally
         growth = min((pilot.relative_error / CHECK_RE) ** 2, (budget - learned.steps) / pilot.steps)
         paths = math.ceil(pilot.paths * max(growth, 1))
-        tally = TreeSampler(learned.plan).sample(
-            paths, setup.rng, replace(limits, budget=3 * budget)
-        )
+        sampler = TreeSampler(learned.plan, pilot.steps / pilot.paths)
+        tally = sampler.sample(paths, setup.rng, replace(limits, budget=3 * budget))
     except OutOfTimeError:
         raise
     except LimitError:

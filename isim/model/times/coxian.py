@@ -67,24 +67,25 @@ class Coxian(Tiltable):
 
     def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
         fresh = self.sample(rng, len(ages)) - ages
-        old = np.flatnonzero(fresh <= 0)
-        fresh[old] = self._from_phases(rng, choose(rng, self._phase_weights(ages[old])))
+        if len(old := (fresh <= 0).nonzero()[0]):
+            fresh[old] = self._from_phases(rng, choose(rng, self._phase_weights(ages[old])))
         return fresh
 
-    def _phase_weights(self, ages: Floats) -> Floats:
-        """The first row of exp(Q·age) up to a factor: whole ticks by squaring, then the rest."""
+    @cached_property
+    def _series(self) -> Floats:
+        """The terms of exp((Q + fastest·I)ᵀ·tick), none negative. A tick is 1 / (4·fastest)."""
         rates, fastest = np.array(self.rates), max(self.rates)
-        # (Q + fastest·I)ᵀ has no negative entry. A tick is 1 / (4·fastest).
         step = (np.diag(fastest - rates) + np.diag(rates[:-1] * self.continues, -1)) / (4 * fastest)
-        ticks, rest = np.divmod(4 * fastest * ages, 1)
-        weights = term = np.eye(len(rates), 1) * np.ones(len(ages))
-        power = tick = np.eye(len(rates))
-        for order in range(1, TERMS):
-            term, power = step @ term * (rest / order), step @ power / order
-            weights, tick = weights + term, tick + power
+        return np.array([np.linalg.matrix_power(step, n) / math.factorial(n) for n in range(TERMS)])
+
+    def _phase_weights(self, ages: Floats) -> Floats:
+        """The first row of exp(Q·age) up to a factor: whole ticks by squaring, and the rest."""
+        ticks, rest = np.divmod(4 * max(self.rates) * ages, 1)
+        weights = self._series[:, :, 0].T @ np.vander(rest, TERMS, increasing=True).T
+        tick = self._series.sum(axis=0)
         while ticks.any():
-            ticks, is_odd = np.divmod(ticks, 2)
-            weights = np.where(is_odd, tick @ weights, weights)
+            halves = np.floor(ticks / 2)
+            weights, ticks = np.where(ticks > 2 * halves, tick @ weights, weights), halves
             weights /= weights.max(axis=0)
             tick = tick @ tick
             tick /= tick.max()
