@@ -1,5 +1,6 @@
 """A sampler turns a number of replications into a tally."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,3 +27,4 @@ class Setup:
     limits: Limits
     # The relative error at which the run will stop, if it has a target.
     target_re: float | None = None
+    time_limit: float = math.inf

@@ -1,6 +1,7 @@
 """Splitting against exact values, and the faults that the same checks must catch."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,10 +9,16 @@ from scipy import stats
 
 import isim
 from isim.engine.events.clocks import Clocks
-from isim.engine.trees import forest
+from isim.engine.sampler import Setup
+from isim.engine.trees import forest, thinning
+from isim.engine.trees.gauges import Gauges
+from isim.engine.trees.sampler import TreeSampler
 from isim.engine.trees.windows import apply_windows
+from isim.methods.split.learning import learn
+from isim.model.errors import BudgetError
+from isim.model.limits import Limits
 from tests.support import oracles
-from tests.support.cells import assert_agrees, digits, experiment_of, run_cell
+from tests.support.cells import assert_agrees, digits, experiment_of, problem_of, run_cell
 from tests.support.networks import FEEDBACK, tandem
 from tests.support.questions import questions
 
@@ -102,6 +109,40 @@ def test_windows_keep_the_weight_on_average_and_bound_the_copies():
     assert np.exp(log_weights[np.concatenate([kept, copies])]).sum() == pytest.approx(2e5, abs=2000)
 
 
+def test_a_long_line_is_followed_along_its_course():
+    cell = split(tandem(1, *[2] * 12), 55, STEADY, 0.15)
+    assert_sound(cell, stats.nbinom(12, 0.5).sf(54), 15)
+    # One sum of all the queues takes several times these steps.
+    assert cell.steps * (cell.re_percent / 10) ** 2 < 2e7
+
+
+def test_thinning_bounds_the_work_of_targets_that_are_far_too_low():
+    problem = problem_of(tandem(1, 2), 20, STEADY)
+    setup = Setup(1000, np.random.default_rng(1), Limits(1e9), 0.1)
+    learned = learn(problem, setup)
+    gauges = [replace(g, log_targets=3 * g.log_targets) for g in learned.plan.gauges.gauges]
+    plan, usual = replace(learned.plan, gauges=Gauges(gauges)), learned.tally
+    # Left alone, these targets would make 2⁴⁰ times the copies at the level.
+    limits = Limits(budget=100 * usual.steps)
+    assert TreeSampler(plan, usual.steps / usual.paths).sample(usual.paths, setup.rng, limits).hits
+    with pytest.raises(BudgetError):
+        TreeSampler(plan, math.inf).sample(usual.paths, setup.rng, limits)
+
+
+def test_thinning_leaves_no_bias(monkeypatch):
+    raised, rises = thinning.Thinning.raised, []
+
+    def watched(self, log_targets, *arguments):
+        higher = raised(self, log_targets, *arguments)
+        rises.append(np.mean(higher > log_targets))
+        return higher
+
+    monkeypatch.setattr(thinning, "ROOT_SHARE", 2e-4)
+    monkeypatch.setattr(thinning.Thinning, "raised", watched)
+    assert_sound(split(tandem(1, 2), 12, STEADY, 0.03), 0.5**12, 3)
+    assert np.mean(rises) > 0.2
+
+
 def test_a_value_that_no_float_can_hold():
     cell = split(tandem(1, 6), 400, target_re=None, replications=300_000)
     assert cell.probability is None
@@ -110,7 +151,8 @@ def test_a_value_that_no_float_can_hold():
 
 
 def test_an_event_out_of_reach_ends_at_max_steps_with_the_reason():
-    steady = tandem({"uniform": {"low": 1, "high": 2}}, {"uniform": {"low": 0.2, "high": 0.9}})
+    quick = {"uniform": {"low": 0.2, "high": 0.4}}
+    steady = tandem({"uniform": {"low": 1, "high": 2}}, quick, quick)
     cell = split(steady, 3, STEADY, max_steps=1000)
     assert cell.status == "skipped"
     assert "did not reach the event" in cell.notes[0]

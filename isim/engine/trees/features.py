@@ -1,9 +1,12 @@
 """The numbers of a state that splitting may look at. The time left on a clock is never one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
+from isim.exact.course import Course
 from isim.model.arrays import Floats
 from isim.model.questions.base import Question
 from isim.model.times.base import Distribution
@@ -20,18 +23,21 @@ def _can_run_long(times: Distribution) -> bool:
 
 
 class Features:
-    """Rows: the queues, the rate of each mmpp, and the age of each service that can run long."""
+    """Rows: the queues, the progress on each course, each mmpp's rate, and the ages that matter."""
 
-    def __init__(self, engine: Engine) -> None:
-        network, self.clocks = engine.network, engine.clocks
+    def __init__(self, engine: Engine, courses: Sequence[Course] = ()) -> None:
+        network, self.clocks, self.courses = engine.network, engine.clocks, courses
         self.rates = [np.array(m.rates, np.float32) * m.mean for m in self.clocks.mmpps.values()]
         self.ageing = [
             node
             for node, times in enumerate(network.service)
             if network.fed[node] and _can_run_long(times) and engine.servers[node, 0] <= FEW_SERVERS
         ]
-        self.leading = network.nodes
+        self.leading = network.nodes + len(courses)
         self.count = self.leading + len(self.rates) + len(self.ageing)
+
+    def course_row(self, course: Course) -> int:
+        return self.leading - len(self.courses) + self.courses.index(course)
 
     def age_row(self, node: int) -> int:
         return self.leading + len(self.rates) + self.ageing.index(node)
@@ -48,7 +54,10 @@ class Features:
         return values
 
     def _lead(self, paths: Paths, values: Floats) -> None:
-        values[:] = paths.queues
+        queues = values[: len(paths.queues)]
+        queues[:] = paths.queues
+        for row, course in enumerate(self.courses, start=len(queues)):
+            values[row] = course.progress(queues)
 
     def _oldest(self, paths: Paths, row: int) -> Floats:
         """The age of the oldest service, in means."""

@@ -34,4 +34,4 @@ class Thinning:
         if used < 1 and not self._has_overgrown:
             return log_targets
         excess = np.maximum(self._by_root.take(roots) / (ROOT_SHARE * self._expected), used) - 1
-        return np.minimum(log_targets + LOG_RISE * np.maximum(excess, 0), log_ceiling)
+        return np.asarray(np.minimum(log_targets + LOG_RISE * excess.clip(0), log_ceiling))

@@ -93,4 +93,5 @@ class Job:
         )
 
     def setup(self, purpose: Purpose, deadline: float = math.inf) -> Setup:
-        return Setup(self.likely_paths, self.stream(purpose), self.limits(deadline), self.target_re)
+        rng, limits = self.stream(purpose), self.limits(deadline)
+        return Setup(self.likely_paths, rng, limits, self.target_re, self.time_limit or math.inf)

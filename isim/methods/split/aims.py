@@ -7,13 +7,17 @@ import numpy as np
 
 from isim.engine.trees.features import Features, TaggedFeatures
 from isim.engine.trees.plan import Plan
+from isim.exact.course import likely_course
 from isim.model.arrays import Flags, Floats
 from isim.model.network import Network
 from isim.model.questions.loss import Loss
 
 # A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
 NEGLIGIBLE_FACTOR, NEGLIGIBLE_MARGIN = 6, 20
-MOST_LEARNED_FOR_A_POPULATION = 14
+# With fewer nodes, one sum of the queues serves all the way to the level, and does a little better.
+NODES_FOR_A_COURSE = 3
+# To learn a coefficient for more queues than this adds more noise than it removes.
+MOST_LEARNED = 8
 SLOW_DECAY, CAUTION, FREE_DEPTH = 0.25, 0.6, 2.0
 
 
@@ -32,39 +36,38 @@ class Aim:
     first_guess: Floats
     # What its coordinate is learned from; None keeps the first guess.
     goal: Goal | None
-    # The share of each coefficient of the guess that learning starts from.
-    start: Floats | float = 1.0
     # Long, slow queues. A pilot sees too little of their tails to give them more weight safely.
     slow: Flags | bool = False
-
-    @property
-    def is_learned(self) -> bool:
-        """A guess that is the goal's own height has little to gain, and many nodes add noise."""
-        is_height = self.goal is not None and np.array_equal(self.goal.height, self.first_guess)
-        count = len(self.first_guess)
-        return count > 1 and not (is_height and count > MOST_LEARNED_FOR_A_POPULATION)
+    # The coefficients before this one stay as they were guessed.
+    first_learned: int = 0
 
     def with_caution(self) -> "Aim":
         """If a slow queue counts for too much, the copies multiply along it without end."""
         return replace(self, first_guess=self.first_guess * np.where(self.slow, CAUTION, 1))
 
 
-def aims_of(plan: Plan) -> list[Aim]:
-    problem, features = plan.problem, plan.features
+def aimed(plain: Plan) -> tuple[Plan, list[Aim]]:
+    """The plan with the features that its aims need, and those aims."""
+    problem = plain.problem
     network, question = problem.network, problem.question
+    ends: list[tuple[int | None, float]] = [(question.node, problem.size)]
     if isinstance(question, Loss):
-        aims = [_at_node(plan, node, network.capacity[node]) for node in _losing(question, network)]
-    elif question.node is None:
-        everyone = _padded(np.ones(network.nodes), features)
-        aims = [Aim(False, everyone, Goal(False, everyone, problem.level))]
-    else:
-        aims = [_at_node(plan, question.node, problem.size)]
+        ends = [(node, network.capacity[node]) for node in _losing(question, network)]
+    is_long = network.nodes >= NODES_FOR_A_COURSE
+    courses = [likely_course(network, *end) if is_long else None for end in ends]
+    plan = replace(plain, features=Features(plain.engine, [each for each in courses if each]))
+    features, aims = plan.features, []
+    for (node, level), course in zip(ends, courses, strict=True):
+        aim = _at_population(plan, level) if node is None else _at_node(plan, node, level)
+        if course:
+            aim = Aim(False, np.eye(1, features.count, features.course_row(course))[0], aim.goal)
+        aims.append(replace(aim, first_learned=network.nodes * (network.nodes > MOST_LEARNED)))
     matters = network.reaches @ problem.counted > 0
     if plan.tagging:
         tagged = _at_time(plan, plan.tagging.features)
         aims = [tagged, replace(aims[0], goal=tagged.goal)]
         aims += _at_ages(plan.tagging.features, matters, is_tagged=True)
-    return aims + _at_ages(features, matters, is_tagged=False)
+    return plan, aims + _at_ages(features, matters, is_tagged=False)
 
 
 def _padded(leading: Floats, features: Features) -> Floats:
@@ -77,27 +80,22 @@ def _decays(network: Network, level: float) -> Floats:
     return -np.log(np.clip(network.flows / (network.service_rates * busy), 1e-9, 0.99))
 
 
+def _at_population(plan: Plan, level: float) -> Aim:
+    everyone = _padded(np.ones(plan.problem.network.nodes), plan.features)
+    return Aim(False, everyone, Goal(False, everyone, level))
+
+
 def _at_node(plan: Plan, node: int, level: float) -> Aim:
     """aᵢ = min(θᵢ, log(1 + (Rᵢₜ/Rₜₜ)(e^θₜ − 1))) / θₜ: a queue that feeds node t counts too."""
     network = plan.problem.network
     decays, feeds = _decays(network, level), network.visits[:, node] / network.visits[node, node]
     shares = np.minimum(decays, np.log1p(feeds * np.expm1(decays[node]))) / decays[node]
     own = np.eye(1, plan.features.count, node)[0]
-    # The formula is for endless levels. At a real one, a pile of customers many hops away spreads
-    # out before it gets here.
-    nearness = 2 / np.maximum(_hops_to(network, node), 2)
-    guess, start = (_padded(each, plan.features) for each in (np.maximum(shares, 0), nearness))
+    guess = _padded(np.maximum(shares, 0), plan.features)
     slow = _padded(decays < SLOW_DECAY * decays[node], plan.features) > 0
     # Filling these costs next to nothing, and in the gauge they would keep trees alive for long.
     guess[slow & (_padded(decays, plan.features) * level < FREE_DEPTH)] = 0
-    return Aim(False, guess, Goal(False, own, level), start, slow).with_caution()
-
-
-def _hops_to(network: Network, node: int) -> Floats:
-    hops = np.where(np.arange(network.nodes) == node, 0, np.inf)
-    for _ in range(network.nodes):
-        hops = np.minimum(hops, np.where(network.shares > 0, hops + 1, np.inf).min(axis=1))
-    return hops
+    return Aim(False, guess, Goal(False, own, level), slow).with_caution()
 
 
 def _losing(question: Loss, network: Network) -> list[int]:

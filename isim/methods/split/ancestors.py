@@ -5,6 +5,8 @@ Among states of one depth, log promise is fitted as linear in the features, by P
 A coordinate that is right leaves nothing to fit.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from isim.engine.trees.trace import Sightings, Trace
@@ -50,7 +52,9 @@ def depth_on_arrival(aim: Aim, tail: Tail, trace: Trace) -> float:
 
 def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     """The coefficients, changed as far as the evidence goes."""
-    if not aim.is_learned or not (aim.goal and (level := _teaching_level(aim, trace))):
+    if len(aim.first_guess) - aim.first_learned < 2 or not (
+        aim.goal and (level := _teaching_level(aim, trace))
+    ):
         return tail.coefficients
     ends = trace.sightings[aim.goal.is_tagged]
     arrived = aim.goal.height @ ends.features >= level
@@ -59,7 +63,9 @@ def improved(aim: Aim, tail: Tail, trace: Trace) -> Floats:
     seen = trace.sightings[aim.is_tagged]
     on_the_way = seen.in_tree & ~arrived if seen is ends else seen.in_tree
     depths = np.interp(tail.coefficients @ seen.features, tail.knots, tail.depths)
-    change = _fitted(seen, on_the_way.nonzero()[0], gains[seen.numbers], depths)
+    change, free = np.zeros(len(seen.features)), slice(aim.first_learned, None)
+    learned = replace(seen, features=seen.features[free])
+    change[free] = _fitted(learned, on_the_way.nonzero()[0], gains[seen.numbers], depths)
     rise = float(np.ptp(tail.depths)) / max(float(np.ptp(tail.knots)), 1e-9)
     if not (change.any() and rise):
         return tail.coefficients

@@ -16,6 +16,8 @@ STEPS_PER_CHUNK, MOST_PATHS = 1.5e7, 2_000_000
 # A chunk's share of what the target is forecast to take: for two workers, or to be done in one.
 HALF_A_RUN, WHOLE_RUN = 0.58, 1.4
 HITS_FOR_A_FORECAST = 10
+# A chunk may take this many times as long as the rule of thumb says.
+SLOWEST_MACHINE = 10
 
 
 @dataclass
@@ -49,7 +51,9 @@ class TreeDesign(Design):
             needed = math.inf
         size = max(HALF_A_RUN * needed, min(efficient, WHOLE_RUN * needed), fewest)
         size = math.ceil(min(size, full))
-        # Against the clock, a small first chunk leaves something to show.
-        is_timed = math.isfinite(setup.limits.deadline) and not setup.target_re
         seconds = sampler.step_cost * (steps + warm_up / plan.arrivals_per_root / 4)
+        # Against the clock, a small first chunk leaves something to show.
+        is_timed = setup.time_limit < (
+            SLOWEST_MACHINE * seconds * size if setup.target_re else math.inf
+        )
         return Pace(seconds, (min(math.ceil(fewest), size) if is_timed else size, size), foreseen)

@@ -12,7 +12,7 @@ from isim.engine.trees.growth import Growth
 from isim.engine.trees.plan import Plan, plain_plan
 from isim.engine.trees.sampler import run_pilot
 from isim.engine.trees.trace import Trace
-from isim.methods.split.aims import Aim, aims_of
+from isim.methods.split.aims import Aim, aimed
 from isim.methods.split.survey import Survey
 from isim.model.errors import BudgetError, LimitError
 from isim.model.problem import Problem
@@ -44,8 +44,9 @@ class Learned:
 class Learning:
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.setup = setup
-        self.plan = self.plain = plain_plan(problem, setup.limits, splits=True)
-        self._take_aims(aims_of(self.plain))
+        self.plain, aims = aimed(plain_plan(problem, setup.limits, splits=True))
+        self.plan = self.plain
+        self._take_aims(aims)
         # The steps of one replication, for each unit of depth and two more.
         self.rate = self.plain.steps_per_arrival / 2
         if not self.plain.settling:
@@ -60,7 +61,7 @@ class Learning:
         self.is_hasty = True
 
     def _take_aims(self, aims: list[Aim]) -> None:
-        self.aims, self.coordinates = aims, {aim: aim.first_guess * aim.start for aim in aims}
+        self.aims, self.coordinates = aims, {aim: aim.first_guess for aim in aims}
 
     def run(self) -> Learned:
         survey, limits = None, self.setup.limits
@@ -82,10 +83,12 @@ class Learning:
                     return Learned(plan, tally, growth.rounds, self.spent)
                 self._resize(survey, tally, aimed)
             self.plan = survey.plan(self.plain, self.deepest, self.stride)
+        decades = round(survey.depth / math.log(10)) if survey else 0
+        rarest = f"have a probability of about 1e-{decades}" if decades else "are common ones"
         raise LimitError(
-            f"Splitting did not reach the event in {self.spent:.2g} steps, all that max_steps = "
-            f"{limits.max_steps:.0f} allows. The rarest states that it found have a probability of "
-            f"about 1e-{(survey.depth if survey else 0) / math.log(10):.0f}. "
+            f"Splitting did not reach the event in {self.spent:.2g} steps, as many as "
+            f"{PATHS_WORTH_OF_STEPS} paths of max_steps = {limits.max_steps:.0f}. "
+            f"The nearest states that it found {rarest}. "
             "The event may be impossible; if it is not, raise max_steps."
         )
 
@@ -98,7 +101,10 @@ class Learning:
         )
         budget = min(math.inf if is_first else OVERRUN * expected, limits.budget - self.spent)
         trace = Trace(expected / kept, rng)
-        limits, per_path = replace(limits, budget=budget), math.inf if is_first else expected / paths
+        limits, per_path = (
+            replace(limits, budget=budget),
+            math.inf if is_first else expected / paths,
+        )
         growth = Growth(plan, paths, rng, limits, trace, self.is_hasty, per_path)
         try:
             tally = run_pilot(growth)
