@@ -49,6 +49,17 @@ class Network(Traffic):
     def service_rates(self) -> Floats:
         return np.array([times.frequency for times in self.service])
 
+    @cached_property
+    def paced(self) -> Floats:
+        """The most customers ever at a node whose one source is too regular to make a queue."""
+        most = np.full(self.nodes, np.inf)
+        for node, source in self.sources.items():
+            if isinstance(source, Distribution) and (gap := source.support[0]):
+                present = np.floor(self.service[node].support[1] / gap * (1 + 1e-6)) + 1
+                if present <= self.servers[node] and not self.shares[:, node].any():
+                    most[node] = present
+        return most
+
     @property
     def is_exponential(self) -> bool:
         return all(each.exponential_rate for each in (*self.sources.values(), *self.service))

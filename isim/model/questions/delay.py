@@ -23,7 +23,7 @@ def _words(kind: str, answer: str) -> Words:
 
 def _longest_rounds(network: Network, node: int, own: int) -> float:
     """The longest service, times the most rounds of service ahead of a customer and `own` more."""
-    servers, capacity = network.servers[node], network.capacity[node]
+    servers, capacity = network.servers[node], min(network.capacity[node], network.paced[node])
     if servers < capacity and math.isinf(capacity):
         return math.inf
     ahead = 0 if servers >= capacity else (capacity - 1) // servers
@@ -61,9 +61,25 @@ class Delay(CustomerShare):
         return math.ceil(float(level * network.arrival_rates.sum()))
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if level < (shortest := self._shortest(network)) * (1 - 1e-12):
+            return 1.0, f"No {self.kind} is shorter than {shortest:.6g}, so the share is exactly 1."
         if level < (longest := self._longest(network)) * (1 - 1e-12):
             return None
         return 0.0, f"No {self.kind} can be longer than {longest:.6g}, so the share is exactly 0."
+
+    def _shortest(self, network: Network) -> float:
+        """The least services on the quickest route. One who is lost takes no further time."""
+        if self.ends_when_served:
+            return 0.0
+        own = np.array([times.support[0] for times in network.service])
+        is_open, onward = np.isinf(network.capacity), np.zeros(network.nodes)
+        if self.node is not None:
+            return float(own[self.node] * is_open[self.node])
+        may_leave = network.shares.sum(axis=1) < 1
+        for _ in range(network.nodes):
+            nearest = np.where(network.shares > 0, onward, np.inf).min(axis=1)
+            onward = (own + np.where(may_leave, 0, nearest)) * is_open
+        return float(onward[list(network.sources)].min())
 
     def _longest(self, network: Network) -> float:
         """A bound that capacities and bounded service times may put on it."""

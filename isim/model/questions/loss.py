@@ -75,9 +75,11 @@ class Loss(CustomerShare):
         return float(surplus[self.node] / network.flows[self.node])
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
-        if self.losing_nodes(network):
-            return None
-        return 0.0, "Nobody reaches a node with a capacity, so the loss is exactly 0."
+        if not (nodes := self.losing_nodes(network)):
+            return 0.0, "Nobody reaches a node with a capacity, so the loss is exactly 0."
+        if all(network.paced[node] <= network.capacity[node] for node in nodes):
+            return 0.0, "The arrivals are too regular to fill a node, so the loss is exactly 0."
+        return None
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)

@@ -49,6 +49,8 @@ class Overflow(Question):
 
     def _highest_level(self, network: Network, level: int) -> float:
         capacity, backlog = np.array(network.capacity), self.starts(network, level)[0][:, 0]
+        if not self.backlog(network.nodes, level):
+            capacity = np.minimum(capacity, network.paced)
         if self.node is None:
             return float(np.where(network.fed, capacity, backlog).sum())
         supply = np.inf if network.fed[self.node] else backlog[network.reaches[:, self.node]].sum()

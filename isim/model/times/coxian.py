@@ -89,7 +89,7 @@ class Coxian(Tiltable):
             weights /= weights.max(axis=0)
             tick = tick @ tick
             tick /= tick.max()
-        return weights
+        return np.asarray(weights)
 
     @property
     def tilt_limit(self) -> float:
