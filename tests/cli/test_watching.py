@@ -16,6 +16,7 @@ from isim.cli.known import line_of
 from isim.cli.progress import LiveWatcher
 from isim.engine.tally import Tally
 from isim.experiment.cell import Cell
+from isim.experiment.running import forecast
 from isim.experiment.running.cell_run import CellRun
 from isim.experiment.running.checkpoint import Progress
 from isim.experiment.running.session import Session
@@ -112,6 +113,13 @@ def test_a_pipe_hears_of_earlier_cells_while_one_long_task_runs(monkeypatch):
 def test_a_short_or_quiet_run_tells_a_pipe_nothing(seconds, flag, monkeypatch):
     monkeypatch.setattr(watching.PipedWatcher, "_seconds", seconds)
     assert isim(f"{SMALL} {flag}").stderr == ""
+
+
+@pytest.mark.parametrize(("other", "is_told"), [("auto", True), ("pw", False)])
+def test_a_wait_for_auto_to_check_exact_values_names_the_shortcut(other, is_told, monkeypatch):
+    monkeypatch.setattr(forecast, "IMPATIENT_SECONDS", 0)
+    told = isim(f"run table3 -m numerical,{other} --levels 25 -n 2000 -j 1 --no-save").stderr
+    assert ("-m numerical skips the check" in told) == is_told
 
 
 def left_on_screen(written):

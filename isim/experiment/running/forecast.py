@@ -1,10 +1,12 @@
 """Says that a cell will take long, and what would shorten it."""
 
 import math
+from collections.abc import Sequence
 
 from isim.experiment.running.cell_run import CellRun
+from isim.methods.auto import Auto
 
-LONG_SECONDS = 60
+IMPATIENT_SECONDS, LONG_SECONDS = 10, 60
 # Before a chunk is back, the forecast may be several times too high.
 MARGIN = 10
 # A better forecast is worth waiting this long for.
@@ -27,6 +29,24 @@ def warning_of(run: CellRun, workers: int) -> str | None:
         advice = "--target-re, --time-limit or a smaller -n would shorten it."
     verb = "has no estimate yet, and may take" if _is_open_ended(run) else "is forecast to take"
     return f"{job.key} {verb} about {duration(min(seconds, limit))}. {advice}"
+
+
+def shortcut_of(runs: Sequence[CellRun], seconds: float) -> str | None:
+    """For a user who has waited this long, if only `auto` is left and has nothing to add."""
+    solved = {run.job.level for run in runs if run.is_solve and _is_answered(run)}
+    left = [run.job for run in runs if not run.is_done]
+    if seconds < IMPATIENT_SECONDS or not left:
+        return None
+    if any(job.method_name != Auto.name or job.level not in solved for job in left):
+        return None
+    return (
+        "The exact values are known, and auto only checks them. "
+        "Ctrl-C prints them now, and -m numerical skips the check."
+    )
+
+
+def _is_answered(run: CellRun) -> bool:
+    return bool(run.progress.cell and run.progress.cell.status == "ok")
 
 
 def _seconds_left(run: CellRun, workers: int) -> float:

@@ -1,5 +1,6 @@
 """Runs cells to their end, with progress, checkpoints and a forecast."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from isim.experiment.cell import Cell
 from isim.experiment.result import Result, environment
 from isim.experiment.running.cell_run import CellRun
 from isim.experiment.running.checkpoint import Checkpoint, Progress
-from isim.experiment.running.forecast import warning_of
+from isim.experiment.running.forecast import shortcut_of, warning_of
 from isim.experiment.running.job import Job
 from isim.experiment.running.pool import Pool
 from isim.experiment.running.schedule import Schedule
@@ -69,10 +70,10 @@ class Session:
         if "pool" in vars(self):
             self.pool.close()
 
-    def run(self, jobs: Sequence[Job], checkpoint: Checkpoint) -> list[Cell]:
+    def run(self, jobs: Sequence[Job], checkpoint: Checkpoint, shown: bool = True) -> list[Cell]:
         runs = [CellRun(job, checkpoint.cells.setdefault(job.key, Progress())) for job in jobs]
         try:
-            self.on_cells(runs)
+            self.on_cells(runs if shown else [])
             self._run_all(runs, checkpoint)
         except KeyboardInterrupt:
             self.interrupted = True
@@ -88,12 +89,15 @@ class Session:
 
     def _run_all(self, runs: list[CellRun], checkpoint: Checkpoint) -> None:
         schedule, warned = Schedule(runs, self.pool), set[CellRun]()
+        began, shortcut = time.monotonic(), None
         self._warn_of_long_cells(runs, warned)
         while not schedule.is_done:
             schedule.hand_out()
             self.pool.advance()
             checkpoint.save_if_due()
             self._warn_of_long_cells(schedule.active, warned)
+            if not shortcut and (shortcut := shortcut_of(runs, time.monotonic() - began)):
+                self.notify(shortcut)
             self.on_progress(schedule.share_done, "")
 
     def _warn_of_long_cells(self, runs: list[CellRun], warned: set[CellRun]) -> None:

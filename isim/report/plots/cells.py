@@ -10,7 +10,7 @@ from matplotlib.markers import CARETDOWNBASE
 
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
-from isim.model.questions.base import Level
+from isim.model.questions.base import Level, level_text
 from isim.report.figures import b_text
 from isim.report.plots.axes import legend, log_y, panels, whole_x
 from isim.report.view import View, grouped
@@ -72,6 +72,9 @@ def _explain_marks(row: SubFigure, view: View, more: str = "") -> None:
 def draw_run(row: SubFigure, document: Document) -> None:
     view = View(document)
     answers, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
+    if "log10_target" in document:
+        label = f"answer: {level_text(document['level'])}"
+        answers.axvline(document["level"], color="0.3", ls=":", label=label, gid="listed")
     _answers(answers, view, document.get("log10_target"))
     for axes in error:
         _by_level(axes, view, lambda cell: cell.re_percent)

@@ -69,6 +69,16 @@ def test_a_step_that_gives_no_slope_is_found(answer):
     assert searched(lambda level: -30.0 * (level >= answer), Scale())[0].high.level == answer
 
 
+def test_readings_that_are_closer_than_asked_do_not_hide_a_jump():
+    search = Search(TimeScale(), -LOG_TARGET)
+
+    def read(level, _):
+        return Reading(level, (0.45 if level < 6 else -0.2) - 0.002 * level**2, 0.01, 1000)
+
+    find(search, read, 8, 0.1)
+    assert (search.low.level, search.high.level) == (5.99, 6)
+
+
 def test_the_search_steps_back_from_a_level_with_no_answer_but_not_for_ever():
     def tail_up_to(last):
         def tail(level):

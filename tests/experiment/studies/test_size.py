@@ -91,6 +91,23 @@ def test_a_sampled_percentile_says_what_is_left_open():
     assert result["certain"] == (first == last)
 
 
+def test_a_percentile_inside_a_jump_of_the_tail():
+    fixed = [{"deterministic": {"value": value}} for value in (1, 5)]
+    write_experiment(network=tandem(0.5, *fixed, servers=[1, "inf"]), event={"kind": "delay"})
+    # Half of the customers do not wait, and take exactly 6.
+    result = isim_json("size net.yaml --percentile 40 -m mc -j 1 --target-re 10%")
+    assert result["level_interval"] == [6, 6]
+
+
+def test_a_level_far_below_a_mild_target_is_not_estimated():
+    misses = {"discrete": {"probabilities": [0.9, 0.1], "values": [1, 10]}}
+    write_experiment(network=tandem(0.05, misses, servers=4), event={"kind": "delay"})
+    result = isim_json("size net.yaml --percentile 95 -j 1 --target-re 10%")
+    assert (result["level"], result["certain"]) == (10, True)
+    assert result["cells"][1]["probability"] is None
+    assert result["cells"][1]["interval"][1] < 0.05 / 8
+
+
 def test_a_sampled_capacity():
     write_loss(0.5, 1)
     result = isim_json("size net.yaml --probability 1e-5 -m split -j 1")

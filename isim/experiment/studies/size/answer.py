@@ -1,12 +1,14 @@
 """The answer that two readings give, and what their error bars leave open."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from isim.experiment.cell import Cell
+from isim.experiment.spec import Experiment
 from isim.experiment.studies.size.probes import Probes
 from isim.experiment.studies.size.search import Search
 from isim.model.questions.base import Level, level_text
+from isim.model.times.discrete import Discrete
 
 Z_95 = 1.959964
 
@@ -21,7 +23,7 @@ class Size:
 
     level: Level
     certain: bool
-    cells: tuple[Cell, ...]
+    cells: tuple[Cell, ...] = field(repr=False)
     level_interval: tuple[Level, Level]
     notes: tuple[str, ...]
 
@@ -41,6 +43,8 @@ def answer(search: Search, probes: Probes) -> Size:
         first, last = scale.up(crossing - margin), scale.up(crossing + margin)
         first = min(first, scale.before(level) if low and doubts[0] else level)
         last = max(last, scale.after(level) if doubts[-1] and search.is_closed else level)
+        if low and _may_jump(probes.experiment):
+            first, last = min(first, scale.after(low.level)), max(last, high.level)
     notes = [
         f"The estimate at {probes.place(cell.level)} is unreliable, and so is this answer."
         for cell in cells
@@ -51,6 +55,12 @@ def answer(search: Search, probes: Probes) -> Size:
     if first != last:
         notes.append(_left_open(first, last, cells))
     return Size(level, not notes, cells, (first, last), tuple(notes))
+
+
+def _may_jump(experiment: Experiment) -> bool:
+    """Many customers may take the very same time, so no line between two readings holds."""
+    is_discrete = any(isinstance(times, Discrete) for times in experiment.system.service)
+    return experiment.event.level_is_time and is_discrete
 
 
 def _holds(cell: Cell, log10_target: float) -> bool:

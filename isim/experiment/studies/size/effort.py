@@ -81,8 +81,10 @@ def _straddle(search: Search, read: Callable[[Level], Reading], precision: float
     """Where neighbours cannot be told apart, read two standard errors to each side instead."""
 
     def is_close(side: Reading | None) -> bool:
-        return side is not None and abs(side.excess) < 5 * max(precision, side.error)
+        """By its own error, however small: between the two sides the tail may not be straight."""
+        return side is not None and abs(side.excess) < 5 * side.error
 
     while not (search.is_closed or (is_close(search.low) and is_close(search.high))):
-        excess = -2 * precision if is_close(search.low) else 2 * precision
-        search.take(search.next_level(excess), read)
+        errors = (side.error for side in (search.low, search.high) if side and side.error)
+        offset = 2 * min(errors, default=precision)
+        search.take(search.next_level(-offset if is_close(search.low) else offset), read)

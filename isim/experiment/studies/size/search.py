@@ -17,6 +17,10 @@ class UnansweredError(RunError):
     """A level has no answer, though a lower one may."""
 
 
+class UnseenError(UnansweredError):
+    """No replication reached the level, so a lower one is worth a try even at the start."""
+
+
 @dataclass
 class Search:
     scale: Scale
@@ -56,9 +60,10 @@ class Search:
             raise RunError(f"The search has not settled after {MOST_READINGS} tries.")
         try:
             self.readings[level] = read(level)
-        except UnansweredError:
+        except UnansweredError as error:
             self.unanswered.append(level)
-            has_room = self.low is not None and level > self._lowest_open
+            has_hope = self.low is not None or isinstance(error, UnseenError)
+            has_room = has_hope and level > self._lowest_open
             if not has_room or len(self.unanswered) > MOST_RETREATS:
                 raise
             return
@@ -68,6 +73,9 @@ class Search:
 
     def next_level(self, excess: float = 0.0) -> Level:
         """Where the curve has that excess, within the bracket."""
+        if not self.readings:
+            lowest = min(self.unanswered)
+            return min(self.scale.up(lowest / MOST_SAMPLED_GROWTH), self.scale.before(lowest))
         guess, low = self.curve.level_at(excess), self.low.level if self.low else 0
         if self.high is None and self.low:
             guess = self._further(guess, self.low)

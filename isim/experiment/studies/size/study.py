@@ -52,10 +52,13 @@ def _sized(experiment: Experiment, session: Session, log10_target: float) -> tup
     dead_ends.check_overload()
     scale = TimeScale() if question.level_is_time else Scale(question.least_level(network))
     search = Search(scale, -log10_target * math.log(10), dead_ends.watch)
-    if question.allows_zero and (none := decided(probes.read, 0, ROUGH_RE, ZERO_RE)).is_enough:
+    none = decided(probes.read, 0, ROUGH_RE, ZERO_RE) if question.allows_zero else None
+    if none and none.is_enough:
         search.trusted.append(none)
     else:
-        find(search, probes.read, _first_level(probes, scale), experiment.target_re)
+        # A mild wait is e³ times as rare as any wait, and the target may be nearer than that.
+        share = min(max(none.excess, 0.5) / 3, 1) if none else 1
+        find(search, probes.read, _first_level(probes, scale, share), experiment.target_re)
     size = answer(search, probes)
     remarks = question.sizing_notes(experiment.system, size.cells[-1].probability == 0)
     return replace(size, notes=(*size.notes, *remarks)), probes
@@ -75,10 +78,10 @@ def _for_sizing(experiment: Experiment) -> Experiment:
     return replace(experiment, replications=max(experiment.replications, LEAST_REPLICATIONS))
 
 
-def _first_level(probes: Probes, scale: Scale) -> Level:
+def _first_level(probes: Probes, scale: Scale, share_of_mild: float) -> Level:
     """Near the answer where a bound is at hand, since low levels can be the hardest to sample."""
     experiment = probes.experiment
-    level = scale.up(experiment.event.mild_level(experiment.system))
+    level = scale.up(share_of_mild * experiment.event.mild_level(experiment.system))
     if log_upper_bound(experiment.problem(level)) is None:
         return level
     log_target = probes.log10_target * math.log(10)
