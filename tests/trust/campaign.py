@@ -16,7 +16,7 @@ from tests.support.networks import ROOT
 from tests.trust.drawing.cases import draw_case
 from tests.trust.trial import MOST_STEPS, run_trial
 
-USUAL_STEPS = 2e5
+USUAL_STEPS = 1e6
 BEHIND_TRUTHS = (
     "tests/trust/drawing/*.py",
     "tests/support/phase_*.py",

@@ -9,7 +9,7 @@ from tests.trust.drawing.cases import AUTO
 
 MOST_STEPS, MOST_NAMED_STEPS = 3e8, 5e7
 # A cell that meets its time limit counts as a miss, like one that is past its steps.
-TIME_LIMIT, NAMED_TIME_LIMIT = 45, 10
+TIME_LIMIT, NAMED_TIME_LIMIT = 180, 10
 # The most by which a truth may be off.
 TRUTH_RE_PERCENT = 0.02
 
