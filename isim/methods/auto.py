@@ -19,7 +19,7 @@ from isim.methods.split.method import Split
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
 
-BOUNDED = "Its weights are bounded."
+BOUNDED = "Bounded weights back its error bar."
 # Plain simulation is tried first where the answer may be above about e^−this.
 WORTH_A_PROBE = 25
 PROBE_PATHS, PROBE_STEPS, PROBE_HITS = 200, 150_000, 20
@@ -68,7 +68,7 @@ class Auto(Estimator):
         return (
             solved_tilt(self.solvable, problem, options, setup, seconds)
             or agreeing_tilt(self.others, problem, options, setup, seconds)
-            or (Choice(Split(), options), f"it needs no formula for the network. {BOUNDED}")
+            or (Choice(Split(), options), f"it serves any network. {BOUNDED}")
         )
 
 

@@ -165,5 +165,5 @@ class Traffic(ABC):
                     f"network.service.{node}",
                     f"node {node} is unstable: customers arrive at rate {flow:.6g} and are served "
                     f"at rate {rate:.6g}. Make network.service faster for node {node}, "
-                    "or let fewer arrive.",
+                    "or let fewer arrive. A bare number is a rate, and not a mean time.",
                 )

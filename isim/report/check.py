@@ -27,6 +27,8 @@ def check_sheets(document: Document) -> list[Sheet]:
     ]
     if len(nodes) > 1 and set(network.get("capacity", ())) - {"inf"}:
         notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
+    if unfed := [str(node["node"]) for node in nodes if not node["flow"]]:
+        notes.append(f"No arrival ever reaches node {', '.join(unfed)}. See network.routing.")
     sheets = [Sheet(view.title, keys, groups, notes + cautions(view.experiment))]
     # The first release saved no times.
     if "service_mean" in nodes[0]:

@@ -1,8 +1,10 @@
 """Reads a distribution of times, in any of the forms that it may be given in."""
 
+import re
+
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import LARGEST, SMALLEST, Entry
-from isim.experiment.reading.families import FAMILIES, FOREIGN_NAMES, OPTIONAL, Form
+from isim.experiment.reading.families import FAMILIES, FOREIGN_NAMES, OPTIONAL, OTHER_LAWS, Form
 from isim.experiment.reading.keys import normal_key
 from isim.model.errors import InputError
 from isim.model.times.base import Distribution, Times
@@ -27,17 +29,27 @@ def read_source(entry: Entry) -> Times | None:
 
 def read_times(entry: Entry) -> Times:
     """A distribution, or a bare number as the rate of an exponential one."""
+    if re.fullmatch(r"[0-9.]+ ?([nuµm]?s|sec|min|h)", entry.node.text or ""):
+        raise entry.error(
+            f"{entry.node.text!r} is a time, and a bare number is a rate. Write a mean as in "
+            "{exponential: {mean: 5}}, without the unit, and keep to one unit throughout."
+        )
     if entry.node.pairs is None:
         return exponential(entry.amount("a rate"))
     collector = Collector()
     pairs = entry.pairs(collector)
     if len(pairs) != 1:
-        raise entry.error("expected one distribution, such as {exponential: {rate: 2}}.")
+        hint = " Indent its parameters further than its name." * (
+            len(pairs) > 1 and pairs[0][1].node.is_null
+        )
+        raise entry.error(f"expected one distribution, such as {{exponential: {{rate: 2}}}}.{hint}")
     key, body = pairs[0]
-    forms = FAMILIES[name := key.choice(list(FAMILIES), "distribution")]
+    forms = FAMILIES[name := key.choice(list(FAMILIES), "distribution", OTHER_LAWS)]
     known = list(dict.fromkeys(parameter for form in forms for parameter in form.readers))
     _refuse_foreign_names(name, body, known)
     given = body.fields(collector, known)
+    # An unknown key may be the very one that would be called missing.
+    collector.finish()
     form = _form_of(name, body, set(given))
     for missing in sorted(form.readers.keys() - given.keys() - OPTIONAL):
         collector.add(body.error(f"'{missing}' is missing."))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
@@ -53,14 +53,18 @@ class Entry:
     def is_word(self, word: str) -> bool:
         return normal_key(self.node.text or "") == normal_key(word)
 
-    def choice(self, names: Sequence[str], kind: str = "value") -> str:
+    def choice(
+        self, names: Sequence[str], kind: str = "value", hints: Mapping[str, str] | None = None
+    ) -> str:
+        """`hints` are for the unknown words whose nearest spelling would mislead."""
         if self.node.text is None:
             raise self.unexpected(f"one of {', '.join(names)}")
         for name in names:
             if self.is_word(name):
                 return name
         text = self.node.text[:60]
-        raise self.error(f"unknown {kind} {text!r}. {suggestion(text.lower(), names)}")
+        hint = (hints or {}).get(normal_key(text)) or suggestion(text.lower(), names)
+        raise self.error(f"unknown {kind} {text!r}. {hint}")
 
     def flag(self) -> bool:
         if (truth := _TRUTH.get(normal_key(self.node.text or ""))) is None:
@@ -170,7 +174,8 @@ class Entry:
     ) -> dict[str, "Entry"]:
         """The values of a mapping by their proper keys. A key without a value is left out."""
         if self.node.pairs is None and not self.node.is_null:
-            raise self.unexpected(f"keys with values ({', '.join(known)})")
+            example = f"{{{known[0]}: ...}}"
+            raise self.unexpected(f"keys with values ({', '.join(known)}) as in {example}")
         found: dict[str, tuple[Entry, Entry]] = {}
         for key, value in self.pairs(collector):
             name = normal_key(key.node.text or "")

@@ -130,6 +130,14 @@ FAMILIES: dict[str, tuple[Form, ...]] = {
     "mmpp": (Form(_mmpp, {"rates": read.arrival_rates, "switching": read.switching}),),
 }
 
+OTHER_LAWS = {
+    "poisson": "For Poisson arrivals, write their rate alone.",
+    "normal": "A normal time could be negative. The nearest is {gamma: {mean: ..., cv: ...}}.",
+    "constant": "Write deterministic.",
+    "fixed": "Write deterministic.",
+    "empirical": "Write discrete, with values and their probabilities.",
+}
+
 _FOREIGN: tuple[tuple[str, dict[str, str]], ...] = (
     (
         "sd std stdev stddev sigma var variance",

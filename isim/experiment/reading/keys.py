@@ -27,7 +27,7 @@ _CAPACITY = (
     "add the servers to the waiting places."
 )
 _NOT_MODELLED = "isim has one class of customers, who come singly and are served in turn."
-# Ciw's and simmer's names.
+# Ciw's and simmer's names, and everyday ones.
 _FOREIGN_KEYS = {
     "arrival_distributions": "Write network.arrival.",
     "service_distributions": "Write network.service.",
@@ -36,6 +36,8 @@ _FOREIGN_KEYS = {
     "queue_capacities": _CAPACITY,
     "queue_capacity": _CAPACITY,
     "queue_size": _CAPACITY,
+    "buffer": _CAPACITY,
+    "buffer_size": _CAPACITY,
     "batching_distributions": _NOT_MODELLED,
     "class_change_matrices": _NOT_MODELLED,
     "priority_classes": _NOT_MODELLED,
@@ -50,6 +52,8 @@ def normal_key(text: str) -> str:
 def hint_for(unknown: str, known: Sequence[str]) -> str:
     if unknown in _FOREIGN_KEYS:
         return _FOREIGN_KEYS[unknown]
+    if ":" in unknown:
+        return "Put a space after the colon."
     for section, keys in (("network", NETWORK_KEYS), ("event", EVENT_KEYS)):
         if unknown in keys:
             return f"It belongs under '{section}:'."

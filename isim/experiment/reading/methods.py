@@ -33,7 +33,7 @@ class Listing:
 
 
 def method_name(entry: Entry) -> str:
-    return entry.choice(list(METHODS), "method")
+    return entry.choice(list(METHODS), "method", {"exact": "The exact method is numerical."})
 
 
 def list_methods(entry: Entry, collector: Collector) -> dict[str, Listing]:

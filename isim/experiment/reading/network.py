@@ -109,7 +109,11 @@ def _arrival(entry: Entry, nodes: int | None) -> tuple[Times | None, ...]:
 
 def _capacity(entry: Entry) -> float | None:
     """None for `L`."""
-    return None if entry.is_word("L") else entry.whole_or_infinite(1, MAX_LEVEL)
+    if entry.is_word("L"):
+        return None
+    if len(letter := entry.node.text or "") == 1 and letter.isalpha():
+        raise entry.unexpected("a whole number, inf, or L to try each level as the capacity")
+    return entry.whole_or_infinite(1, MAX_LEVEL)
 
 
 def _each_or_all(entry: Entry, nodes: int | None, read: Callable[[Entry], T]) -> tuple[T, ...]:

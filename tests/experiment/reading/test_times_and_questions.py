@@ -77,6 +77,11 @@ def test_each_form_reads_back_from_a_saved_result(form, rest):
     assert api.build(saved) == experiment
 
 
+def test_check_names_the_nodes_that_nobody_reaches():
+    write(service="2, 2, 2", more="routing: [[0, 0, 0], [0, 0, 1], [0, 0, 0]]")
+    assert "No arrival ever reaches node 2, 3." in isim("check net.yaml").stdout
+
+
 def test_levels_of_each_kind():
     write(event="kind: delay", levels="levels: [0.25, 2.0, 2, 3..4]")
     assert api.load("net.yaml").levels == (0.25, 2, 3, 4)
@@ -133,6 +138,14 @@ def service(text):
         ({"event": "kind: delay", "more": "capacity: L"}, 4, "a level of delay is a time"),
         ({"event": "kind: delay, start: [3]"}, 5, "Remove event.start"),
         ({"event": "kind: wait, until: node-empty"}, 5, "Remove event.until"),
+        (service("gamma: {mean:0.5, cv:1}"), 3, "Put a space after the colon"),
+        (service("gamma: null, mean: 1, cv: 1"), 3, "Indent its parameters"),
+        (service("deterministic: 0.5"), 3, "as in {value: ...}"),
+        (service("normal: {mean: 1}"), 3, "The nearest is {gamma"),
+        ({"arrival": "{poisson: {rate: 1}}"}, 2, "write their rate alone"),
+        ({"service": "5ms"}, 3, "is a time, and a bare number is a rate"),
+        ({"more": "capacity: K"}, 4, "or L to try each level"),
+        ({"more": "buffer: 10"}, 4, "Write network.capacity"),
         ({"more": "number_of_servers: [2]"}, 4, "Write network.servers"),
         ({"more": "queue_capacities: [2]"}, 4, "those in service as well as those waiting"),
     ],
