@@ -133,8 +133,8 @@ def test_at_or_above_the_longest_delay_nothing_is_sampled(level):
 
 
 @pytest.mark.parametrize("arrival", [1, fixed(1)])
-def test_below_the_shortest_delay_everyone_is_late(arrival):
-    cell = delay_cell(tandem(arrival, uniform(0.3, 0.5), fixed(0.2)), 0.4)
+def test_at_the_shortest_delay_everyone_is_late(arrival):
+    cell = delay_cell(tandem(arrival, uniform(0.3, 0.5), fixed(0.2)), 0.5)
     assert_agrees(cell, 1, 1)
 
 

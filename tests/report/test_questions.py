@@ -112,7 +112,9 @@ def test_a_time_that_nobody_can_take_is_known_without_sampling(network, event, l
     service = [{"deterministic": {"value": 0.5}}, {"uniform": {"low": 0, "high": 0.3}}]
     network = {"arrival": 1, "service": service, **network}
     experiment = api.build({"network": network, "event": event, "levels": 1})
-    assert experiment.problem(0.999 * (longest or 1e6)).foregone() is None
+    just_below = experiment.problem(0.999 * (longest or 1e6)).foregone()
+    # Where nobody waits for a fixed service, the longest time is the shortest too.
+    assert (just_below and just_below[0]) == (1 if "inf" in network.get("servers", ()) else None)
     if longest:
         assert experiment.problem(longest).foregone()[0] == 0
 
