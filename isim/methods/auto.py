@@ -47,7 +47,7 @@ class Auto(Estimator):
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         choice = self.choose(problem, options, setup)
-        return choice.estimator.design(problem, choice.options, setup)
+        return choice.design or choice.estimator.design(problem, choice.options, setup)
 
     def _pick(self, problem: Problem, options: Options, setup: Setup) -> tuple[Choice, str]:
         reversal = Reversal()

@@ -14,7 +14,7 @@ from isim.exact.forward import growing_spaces
 from isim.exact.product_form import log_cycle_steps
 from isim.exact.true_error import affordable_version, mean_steps, true_error
 from isim.methods import needs
-from isim.methods.base import Choice, Estimator, MarkovDesign, Options
+from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options
 from isim.methods.search import best_of, pilot
 from isim.methods.split import forecast
 from isim.methods.split.method import short_split
@@ -28,6 +28,8 @@ SECONDS_PER_STATE, SECONDS_PER_STEP = 4e-5, 1e-8
 SHORT_CYCLE = 100
 # Past these variances of one replication, solved or in a pilot, the mean is slow to become normal.
 LARGEST_VARIANCE, LARGEST_SEEN_VARIANCE = 50, 300
+# A trial of the run's size must show all but this factor of the solved variance, rounding aside.
+SHORTEST_TRIAL, LONGEST_TRIAL, UNSEEN_VARIANCE, NO_VARIANCE = 1000, 100_000, 2.5, 1e-9
 # Agreement is weaker evidence than a solve, so it is sought only to spare this long a wait.
 LONG_SECONDS, AGREEMENT_STEPS, AGREES_WITHIN = 45, 3e7, 2.5
 
@@ -51,26 +53,34 @@ def solved_tilt(
             continue
         budget -= cost
         for choice in tilt.nominees(problem, options, setup)[:1]:
-            if _solved_seconds(choice, problem, setup) < SEARCH_SHARE * seconds:
-                return choice, "it is much quicker than splitting. A solve gives its variance."
+            try:
+                solved = choice.designed(problem, setup)
+                if _is_quick(solved.design, setup, SEARCH_SHARE * seconds):
+                    return solved, "it is much quicker than splitting. A solve gives its variance."
+            except OutOfTimeError:
+                raise
+            except LimitError:
+                continue
     return None
 
 
-def _solved_seconds(choice: Choice, problem: Problem, setup: Setup) -> float:
-    try:
-        design = choice.estimator.design(problem, choice.options, setup)
-        assert isinstance(design, MarkovDesign)
-        cycle = design.problem.at_level(problem.level)
-        error = true_error(cycle, design.measure, setup.limits)
-        if not (error and error.exact and error.relative_variance < LARGEST_VARIANCE):
-            return math.inf
-        steps = mean_steps(cycle, design.measure, setup.limits)
-    except OutOfTimeError:
-        raise
-    except LimitError:
-        return math.inf
+def _is_quick(design: Design | None, setup: Setup, seconds: float) -> bool:
+    assert isinstance(design, MarkovDesign)
+    cycle = design.problem.at_level(design.problem.level)
+    error = true_error(cycle, design.measure, setup.limits)
+    if not (error and error.exact and error.relative_variance < LARGEST_VARIANCE):
+        return False
+    steps = mean_steps(cycle, design.measure, setup.limits)
     paths = error.relative_variance / setup.target_re**2 if setup.target_re else setup.paths
-    return SECONDS_PER_STEP * steps * paths if steps < setup.limits.max_steps else math.inf
+    if steps >= setup.limits.max_steps or SECONDS_PER_STEP * steps * paths >= seconds:
+        return False
+    if paths > LONGEST_TRIAL:
+        return True
+    # A run that is too short to meet the weights behind that variance would be flagged.
+    trial = replace(setup, paths=max(math.ceil(paths), SHORTEST_TRIAL))
+    tally = design.sampler(trial).sample(trial.paths, trial.rng, trial.limits)
+    seen = tally.relative_error**2 * tally.paths if tally.has_estimate else 0.0
+    return error.relative_variance <= UNSEEN_VARIANCE * seen + NO_VARIANCE
 
 
 def agreeing_tilt(
@@ -85,8 +95,9 @@ def agreeing_tilt(
     if not (choices and lower):
         return None
     try:
-        best = best_of(choices, problem, setup)
-        designs = [best.estimator.design(each, best.options, setup) for each in (problem, lower)]
+        best = best_of(choices, problem, setup).designed(problem, setup)
+        assert best.design
+        designs = [best.design, best.estimator.design(lower, best.options, setup)]
         own, low = (pilot(design, problem.network.nodes, setup) for design in designs)
         error = designs[0].true_error(setup.limits)
     except OutOfTimeError:

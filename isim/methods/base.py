@@ -1,8 +1,9 @@
 """What every method is: a name, the problems that it serves, and a way to answer them."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -163,3 +164,13 @@ class Choice:
     notes: tuple[str, ...] = ()
     # The chooser has evidence that the error bar holds, and its notes give it.
     is_backed: bool = False
+    # What that evidence is about. A measure that was learned again would be another one.
+    design: Design | None = None
+    design_seconds: float = 0.0
+
+    def designed(self, problem: Problem, setup: Setup) -> "Choice":
+        if self.design:
+            return self
+        began = time.thread_time()
+        design = self.estimator.design(problem, self.options, setup)
+        return replace(self, design=design, design_seconds=time.thread_time() - began)

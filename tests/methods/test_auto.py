@@ -72,6 +72,17 @@ def test_without_a_product_form_it_takes_a_tilt_that_a_solve_backs():
     assert_agrees(cell, run_cell(TANDEM, 40, event=event).probability)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_it_takes_no_measure_whose_variance_the_run_would_not_see(seed):
+    """What SDA learns here has rare, large weights, which differ with each learning."""
+    nodes = {"servers": [1, 2, 1], "capacity": [1, "inf", 9]}
+    network = tandem(0.9, 1, 2.2, 0.85, routing=[[0, 0.78, 0], [0, 0, 0.7], [0, 0, 0]], **nodes)
+    event = {"node": 2, "steady_state": True}
+    cell = run_cell(network, 7, "auto", event, target_re=0.05, replications=10**7, seed=seed)
+    assert cell.status == "ok"
+    assert_agrees(cell, run_cell(network, 7, event=event).probability)
+
+
 def test_it_does_not_search_to_save_a_second():
     event = {"node": 2, "until": "node-empty"}
     cell = run_cell(FINITE, 9, "auto", event, target_re=0.05, replications=10**7)

@@ -42,11 +42,13 @@ class Prepared:
 
 def prepare_sampler(job: Job, estimator: Estimator, deadline: float) -> Prepared:
     choice = estimator.choose(job.problem, job.options, job.setup(Purpose.CHOOSE, deadline))
-    began, setup = time.thread_time(), job.setup(Purpose.DESIGN, deadline)
-    design = choice.estimator.design(job.problem, choice.options, setup)
+    setup = job.setup(Purpose.DESIGN, deadline)
+    choice = choice.designed(job.problem, setup)
+    began, design = time.thread_time(), choice.design
+    assert design
     sampler = design.sampler(setup)
     pace = design.pace(sampler, setup)
-    seconds = time.thread_time() - began
+    seconds = choice.design_seconds + time.thread_time() - began
     error = design.true_error(setup.limits)
     is_sure = design.is_bounded or bool(error and (error.exact or error.level == job.level))
     steps_per_path = pace.seconds_per_path / sampler.step_cost

@@ -33,9 +33,12 @@ def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
     variance = tally.relative_error**2 * (1 + 1 / math.sqrt(behind_variance(tally)))
     asked = tally.paths * max(variance / target**2, HITS_TO_TRUST_RE / tally.effective_hits)
     wanted = max(asked, prepared.fewest_paths)
-    if (error := prepared.true_error) and error.exact:
+    # For a share of time the solve gives a floor to the variance, which the run must meet too.
+    if (error := prepared.true_error) and error.level == job.level:
         solved = error.relative_variance / target**2
-        return math.ceil(max(wanted, solved if solved <= PATIENCE * wanted else 0))
+        wanted = max(wanted, solved if solved <= PATIENCE * wanted else 0)
+        if error.exact:
+            return math.ceil(wanted)
     # Uneven weights may never meet the target, and the cell would be flagged all the same.
     has_had_its_chance = tally.paths >= prepared.fewest_paths and tally.hits >= HITS_TO_TRUST_RE
     if not prepared.is_backed and has_had_its_chance and prepared.judge(tally):
