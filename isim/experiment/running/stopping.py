@@ -11,12 +11,15 @@ from isim.engine.diagnostics import behind_variance
 from isim.engine.tally import Tally
 from isim.experiment.running.job import Job
 from isim.experiment.running.preparing import Prepared
+from isim.experiment.running.verdict import FAR_ABOVE
 
 # An RE may end a run only once it rests on this many hits' worth of weight.
 HITS_TO_TRUST_RE = 100
 # A run goes on to at most this many times what its sample asks for, to meet a solved variance or to
 # clear a doubt. Past that it stops and is flagged.
 PATIENCE, PATIENCE_WITH_DOUBT = 25, 4
+# So many replications are not worth saving at the price of a flag.
+SHORT_RUN = 50_000
 
 
 def paths_needed(job: Job, prepared: Prepared, tally: Tally) -> int:
@@ -36,7 +39,12 @@ def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
     # For a share of time the solve gives a floor to the variance, which the run must meet too.
     if (error := prepared.true_error) and error.level == job.level:
         solved = error.relative_variance / target**2
-        wanted = max(wanted, solved if solved <= PATIENCE * wanted else 0)
+        if solved <= PATIENCE * wanted:
+            wanted = max(wanted, solved)
+            # The weights behind the solved variance are yet to come, and the cell would be flagged.
+            is_unseen = error.percent(tally.paths) > FAR_ABOVE * 100 * tally.relative_error
+            if is_unseen and wanted <= tally.paths < max(PATIENCE * solved, SHORT_RUN):
+                return tally.paths + 1
         if error.exact:
             return math.ceil(wanted)
     # Uneven weights may never meet the target, and the cell would be flagged all the same.

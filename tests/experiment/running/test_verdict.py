@@ -97,6 +97,15 @@ def test_a_target_does_not_stop_a_tilt_before_it_meets_its_large_weights():
     assert cell.replications > 50_000
 
 
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_a_short_run_goes_on_until_it_has_seen_the_solved_variance(seed):
+    network = tandem(1, 4.6, 3.8, routing=[[0.36, 0.63], [0, 0]])
+    event, limits = {"node": 1, "start": [5, 0]}, {"target_re": 0.05, "replications": 10**7}
+    cell = run_cell(network, 13, "jn", event, seed=seed, **limits)
+    assert cell.status == "ok"
+    assert abs(cell.errors_from(run_cell(network, 13, event=event).log10_probability)) < 4
+
+
 def test_a_tilt_without_a_solve_is_checked_by_splitting_or_says_that_it_is_not(monkeypatch):
     network = tandem(1, {"deterministic": {"value": 0.3}})
     settings = {"options": {"b": 1, "dependence": "partial"}}
