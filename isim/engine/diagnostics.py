@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from isim.engine.tally import Tally
+from isim.model.arrays import Floats
 from isim.model.problem import Problem
 
 FEWEST_HITS = 30
@@ -15,9 +16,13 @@ FEWEST_BEHIND_VARIANCE = 12
 LARGEST_SHARE = 0.05
 
 
+def _log_tail(tally: Tally) -> Floats:
+    return np.array(tally.tail[: max(tally.hits // 10, 2)])
+
+
 def tail_shape(tally: Tally) -> float:
     """Hill's estimate of the Pareto shape k̂. Ties count as they fall, so they pull it down."""
-    tail = np.array(tally.tail[: max(tally.hits // 10, 2)])
+    tail = _log_tail(tally)
     return float(np.mean(tail[:-1] - tail[-1])) if len(tail) > 1 else 0.0
 
 
@@ -50,9 +55,19 @@ def heavy_tail(tally: Tally) -> str | None:
         )
     if (share := largest[0] / tally.total) > max(LARGEST_SHARE, 3 / tally.hits):
         return f"The weights have a heavy tail: one path makes up {share:.0%} of the estimate."
+    return _pareto_tail(tally, HEAVY_SHAPE)
+
+
+def infinite_variance(tally: Tally) -> str | None:
+    """For weights that nothing bounds: a shape two of its standard errors above ½ is enough."""
+    errors = 2 / math.sqrt(max(len(_log_tail(tally)), 1))
+    return _pareto_tail(tally, INFINITE_VARIANCE_SHAPE * (1 + errors))
+
+
+def _pareto_tail(tally: Tally, heavy_shape: float) -> str | None:
     # A shape alone would mistake a few evenly spaced weights for a tail.
     behind, shape = behind_variance(tally), tail_shape(tally)
-    if (shape > HEAVY_SHAPE and behind < 4 * FEWEST_BEHIND_VARIANCE) or (
+    if (shape > heavy_shape and behind < 4 * FEWEST_BEHIND_VARIANCE) or (
         shape > INFINITE_VARIANCE_SHAPE and behind < FEWEST_BEHIND_VARIANCE
     ):
         return (

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from isim.engine.diagnostics import errors_apart, too_few_hits
+from isim.engine.diagnostics import errors_apart, infinite_variance, too_few_hits
 from isim.engine.tally import Tally
 from isim.engine.trees.doubts import endless_variance
 from isim.exact.product_form import log_rarity_of_empty
@@ -162,4 +162,4 @@ def _doubt(job: Job, prepared: Prepared, tally: Tally) -> str | None:
             return too_few_hits(tally) or (too_wide if true > LARGEST_USEFUL_PERCENT else None)
     if check and tally.has_estimate and abs(errors_apart(tally, check)) > DISAGREEMENT:
         return f"It disagrees with a short run of split, which gave {_stated(check)}."
-    return prepared.judge(tally)
+    return prepared.judge(tally) or (None if prepared.is_backed else infinite_variance(tally))

@@ -1,8 +1,11 @@
 import math
 
+import numpy as np
 import pytest
 
 import isim
+from isim.engine.diagnostics import heavy_tail, infinite_variance
+from isim.engine.tally import Tally
 from isim.exact import true_error
 from isim.methods.base import MarkovDesign
 from isim.model.times.discrete import Discrete
@@ -97,6 +100,12 @@ def test_a_target_does_not_stop_a_tilt_before_it_meets_its_large_weights():
     assert cell.replications > 50_000
 
 
+def test_a_run_that_missed_its_large_weights_is_not_passed_by_a_coarse_check():
+    # On this seed the sample's tail looks its lightest.
+    cell, truth = idling("jn", seed=206)
+    assert cell.status == "unreliable" or abs(cell.errors_from(math.log10(truth))) < 4
+
+
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_a_short_run_goes_on_until_it_has_seen_the_solved_variance(seed):
     network = tandem(1, 4.6, 3.8, routing=[[0.36, 0.63], [0, 0]])
@@ -104,6 +113,17 @@ def test_a_short_run_goes_on_until_it_has_seen_the_solved_variance(seed):
     cell = run_cell(network, 13, "jn", event, seed=seed, **limits)
     assert cell.status == "ok"
     assert abs(cell.errors_from(run_cell(network, 13, event=event).log10_probability)) < 4
+
+
+def test_weights_whose_variance_is_only_just_infinite_are_doubted():
+    def tally(shape):
+        # Pareto's quantiles, as in a run that has yet to meet its two largest weights.
+        logs = -shape * np.log(np.arange(3, 200_000))
+        return Tally.of_logs(logs, len(logs), len(logs))
+
+    assert heavy_tail(tally(0.68)) is None
+    assert "Pareto shape" in infinite_variance(tally(0.68))
+    assert infinite_variance(tally(0.4)) is None
 
 
 def test_a_tilt_without_a_solve_is_checked_by_splitting_or_says_that_it_is_not(monkeypatch):
