@@ -89,6 +89,14 @@ def test_copies_that_share_a_heavy_tailed_clock_would_be_caught(monkeypatch):
         assert_sound(cell, QUESTIONS["lognormal-service"]["value"])
 
 
+@pytest.mark.parametrize(("level", "event"), [(300, {"kind": "wait"}), (14, None)])
+def test_a_heavy_tailed_service_is_split_while_nobody_comes(level, event):
+    network = tandem(0.1, {"pareto": {"shape": 4, "scale": 0.75}})
+    cell = split(network, level, event)
+    assert_sound(cell, run_cell(network, level, "numerical", event).probability)
+    assert cell.steps * (cell.re_percent / 10) ** 2 < 1e7
+
+
 def test_a_wrong_weight_would_be_caught(monkeypatch):
     def too_heavy(log_weights, *arguments):
         kept, copies = apply_windows(log_weights, *arguments)

@@ -103,6 +103,14 @@ class Clocks:
             times -= _by_row(self.leads, rows, ends)
         return times
 
+    def oldest_service(self, paths: Paths, node: int) -> Floats:
+        """Its age, or 0 at an idle node."""
+        row = self.first_node + node
+        clocks = paths.clocks[:, row : row + 1]
+        if row in self.pool_rows:
+            clocks = paths.pools[self.pool_rows.index(row)]
+        return np.asarray((clocks[1] * (clocks[0] < np.inf)).max(axis=0))
+
     def redraw(self, paths: Paths, first: int, rng: Generator) -> None:
         """Draw the running clocks afresh, given their ages, in the lanes from `first` on."""
         paths.due[:, first:] |= self._forgetful & (paths.clocks[0, :, first:] < np.inf)

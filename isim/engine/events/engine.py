@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from isim.engine.events.clocks import Clocks
 from isim.engine.events.paths import Paths
+from isim.engine.events.pauses import Pauses
 from isim.engine.events.pools import pass_time, widened, with_services
 from isim.engine.events.routes import Routes
 from isim.model.arrays import Floats, Ints
@@ -18,8 +19,15 @@ ENDLESS = 2**30
 
 
 class Engine:
-    def __init__(self, network: Network, clocks: Clocks, keeps_ages: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        clocks: Clocks,
+        keeps_ages: bool = False,
+        pauses: Pauses | None = None,
+    ) -> None:
         self.network, self.clocks, self.routes = network, clocks, Routes(network, clocks)
+        self._pauses = pauses
         self.layers = 2 if keeps_ages and clocks.have_memory else 1
         rows = len(clocks.laws)
         self._rows = np.arange(rows, dtype=np.min_scalar_type(rows))[:, None]
@@ -70,6 +78,8 @@ class Engine:
 
     def advance(self, paths: Paths, rng: Generator) -> Events:
         self.clocks.wind(paths, rng)
+        if self._pauses:
+            self._pauses.set_ticker(paths)
         left, lanes = paths.clocks[0], len(paths)
         elapsed = left.min(axis=0)
         small_rows = ((left == elapsed).view(np.uint8) * self._rows).max(axis=0)

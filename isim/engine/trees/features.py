@@ -8,6 +8,7 @@ from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
 from isim.exact.course import Course
 from isim.model.arrays import Floats
+from isim.model.network import Network
 from isim.model.questions.base import Question
 from isim.model.times.base import Distribution
 from isim.model.times.hazards import ByHazard
@@ -22,17 +23,22 @@ def _can_run_long(times: Distribution) -> bool:
     return times.cv > LONG_SERVICE_CV or (isinstance(times, ByHazard) and times.is_heavy_tailed)
 
 
+def ageing_nodes(network: Network) -> list[int]:
+    """Those that one long service can hold up."""
+    return [
+        node
+        for node, times in enumerate(network.service)
+        if network.fed[node] and _can_run_long(times) and network.servers[node] <= FEW_SERVERS
+    ]
+
+
 class Features:
     """Rows: the queues, the progress on each course, each mmpp's rate, and the ages that matter."""
 
     def __init__(self, engine: Engine, courses: Sequence[Course] = ()) -> None:
         network, self.clocks, self.courses = engine.network, engine.clocks, courses
         self.rates = [np.array(m.rates, np.float32) * m.mean for m in self.clocks.mmpps.values()]
-        self.ageing = [
-            node
-            for node, times in enumerate(network.service)
-            if network.fed[node] and _can_run_long(times) and engine.servers[node, 0] <= FEW_SERVERS
-        ]
+        self.ageing = ageing_nodes(network)
         self.leading = network.nodes + len(courses)
         self.count = self.leading + len(self.rates) + len(self.ageing)
 
@@ -48,8 +54,8 @@ class Features:
         for row, (rates, phases) in enumerate(zip(self.rates, paths.phases, strict=True)):
             values[self.leading + row] = rates.take(phases, mode="clip")
         for node in self.ageing:
-            ages = values[self.age_row(node)]
-            np.maximum(self._oldest(paths, self.clocks.first_node + node), 0, out=ages)
+            ages, law = values[self.age_row(node)], self.clocks.laws[self.clocks.first_node + node]
+            np.maximum(self.clocks.oldest_service(paths, node) / law.mean, 0, out=ages)
             np.log1p(ages, out=ages)
         return values
 
@@ -58,14 +64,6 @@ class Features:
         queues[:] = paths.queues
         for row, course in enumerate(self.courses, start=len(queues)):
             values[row] = course.progress(queues)
-
-    def _oldest(self, paths: Paths, row: int) -> Floats:
-        """The age of the oldest service, in means."""
-        clocks = paths.clocks[:, row : row + 1]
-        if row in self.clocks.pool_rows:
-            clocks = paths.pools[self.clocks.pool_rows.index(row)]
-        ages = (clocks[1] * (clocks[0] < np.inf)).max(axis=0)
-        return np.asarray(ages / self.clocks.laws[row].mean)
 
 
 class TaggedFeatures(Features):

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from isim.engine.events.clocks import Clocks
 from isim.engine.events.engine import Engine
+from isim.engine.events.pauses import Pauses, ages_to_pause_at
 from isim.engine.events.renewal import has_independent_cycles
 from isim.engine.events.settling import Settling, settle, steps_per_unit_time
 from isim.engine.events.tags import Tags
-from isim.engine.trees.features import Features, TaggedFeatures
+from isim.engine.trees.features import Features, TaggedFeatures, ageing_nodes
 from isim.engine.trees.gauges import Gauges
 from isim.exact.upstream import upstream_part
 from isim.model.limits import Limits
@@ -75,15 +76,28 @@ class Plan:
         return roots, math.ceil(steps / roots)
 
 
+def _splitting_engine(problem: Problem) -> Engine:
+    """It pauses a path wherever the event can come much nearer between two events."""
+    network, question = problem.network, problem.question
+    ladders = ages_to_pause_at(network, ageing_nodes(network))
+    # Pauses need the ticker's row, whatever its tick.
+    tick = 1 / float(network.arrival_rates.sum()) if ladders else None
+    if isinstance(question, Delay) and problem.level:
+        counted = question.counted(network.nodes) > 0
+        tick = max(problem.level / TICKS, 0.5 / float(network.service_rates[counted].max()))
+    clocks = Clocks(network, tick)
+    pauses = Pauses(clocks, ladders) if ladders else None
+    return Engine(network, clocks, keeps_ages=True, pauses=pauses)
+
+
 def plain_plan(problem: Problem, limits: Limits, splits: bool) -> Plan:
     """No gauges yet, so that no path is split."""
     problem = upstream_part(problem)
-    network, question, tick = problem.network, problem.question, None
-    if isinstance(question, Delay) and splits and problem.level:
-        counted = question.counted(network.nodes) > 0
-        tick = max(problem.level / TICKS, 0.5 / float(network.service_rates[counted].max()))
-    copies = splits or isinstance(question, Delay)
-    engine = Engine(network, Clocks(network, tick), keeps_ages=copies)
+    network, question = problem.network, problem.question
+    if splits:
+        engine = _splitting_engine(problem)
+    else:
+        engine = Engine(network, Clocks(network), keeps_ages=isinstance(question, Delay))
     settling = (
         None
         if has_independent_cycles(problem)
