@@ -97,6 +97,27 @@ def test_a_heavy_tailed_service_is_split_while_nobody_comes(level, event):
     assert cell.steps * (cell.re_percent / 10) ** 2 < 1e7
 
 
+@pytest.mark.parametrize(
+    "service",
+    [
+        {"hyperexponential": {"probabilities": [1 - 1e-7, 1e-7], "rates": [1, 0.1]}},
+        {"coxian": {"rates": [1, 0.1], "continues": [1e-7]}},
+    ],
+)
+def test_a_slow_phase_that_few_services_reach(service):
+    network = tandem(0.3, service)
+    assert_sound(split(network, 40), run_cell(network, 40).probability)
+
+
+@pytest.mark.parametrize(
+    ("rates", "level", "event"),
+    [((2.9, 9), 24, {"start": [0, 10]}), ((2, 2.9), 60, {"start": [0, 20]})],
+)
+def test_a_backlog_that_drains_while_another_queue_climbs(rates, level, event):
+    network = tandem(1, *rates)
+    assert_sound(split(network, level, event), oracles.overflow(network, level, event, cut=level))
+
+
 def test_a_wrong_weight_would_be_caught(monkeypatch):
     def too_heavy(log_weights, *arguments):
         kept, copies = apply_windows(log_weights, *arguments)

@@ -6,21 +6,21 @@ import numpy as np
 
 from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
+from isim.engine.events.pauses import telling_ages
 from isim.exact.course import Course
 from isim.model.arrays import Floats
 from isim.model.network import Network
 from isim.model.questions.base import Question
 from isim.model.times.base import Distribution
-from isim.model.times.hazards import ByHazard
 
-# From this cv on, or with a heavy tail, one long service can be how the event comes about.
+# From this cv on, whatever the tail, one long service can be how the event comes about.
 LONG_SERVICE_CV = 1.9
 # With more servers, one long service no longer holds a node up.
 FEW_SERVERS = 4
 
 
 def _can_run_long(times: Distribution) -> bool:
-    return times.cv > LONG_SERVICE_CV or (isinstance(times, ByHazard) and times.is_heavy_tailed)
+    return times.cv > LONG_SERVICE_CV or len(telling_ages(times)) > 0
 
 
 def ageing_nodes(network: Network) -> list[int]:
@@ -33,14 +33,27 @@ def ageing_nodes(network: Network) -> list[int]:
 
 
 class Features:
-    """Rows: the queues, the progress on each course, each mmpp's rate, and the ages that matter."""
+    """Rows: the queues, the progress on each course, each mmpp's rate, and the ages that matter.
 
-    def __init__(self, engine: Engine, courses: Sequence[Course] = ()) -> None:
+    Each row of `climbs` is a sum of the queues. If there are any, a last row holds the *rise*: the
+    most that one of them stands above its lowest value so far.
+    """
+
+    def __init__(
+        self, engine: Engine, courses: Sequence[Course] = (), climbs: Sequence[Floats] = ()
+    ) -> None:
         network, self.clocks, self.courses = engine.network, engine.clocks, courses
         self.rates = [np.array(m.rates, np.float32) * m.mean for m in self.clocks.mmpps.values()]
         self.ageing = ageing_nodes(network)
         self.leading = network.nodes + len(courses)
-        self.count = self.leading + len(self.rates) + len(self.ageing)
+        self.climbs = np.array(climbs, np.float32)
+        self.count = self.leading + len(self.rates) + len(self.ageing) + bool(climbs)
+
+    def first_marks(self, count: int) -> dict[str, Floats]:
+        """What new paths must carry for their features to be read."""
+        if not self.climbs.size:
+            return {}
+        return {"lowest": np.full((len(self.climbs), count), np.inf, np.float32)}
 
     def course_row(self, course: Course) -> int:
         return self.leading - len(self.courses) + self.courses.index(course)
@@ -57,6 +70,10 @@ class Features:
             ages, law = values[self.age_row(node)], self.clocks.laws[self.clocks.first_node + node]
             np.maximum(self.clocks.oldest_service(paths, node) / law.mean, 0, out=ages)
             np.log1p(ages, out=ages)
+        if self.climbs.size:
+            heights, lowest = self.climbs @ values[: len(paths.queues)], paths.marks["lowest"]
+            np.minimum(lowest, heights, out=lowest)
+            values[-1] = (heights - lowest).max(axis=0)
         return values
 
     def _lead(self, paths: Paths, values: Floats) -> None:

@@ -55,6 +55,7 @@ class Growth:
     def as_roots(self, paths: Paths, first: int = 0) -> Paths:
         count = len(paths)
         paths.marks = {"log_weight": np.zeros(count), "root": np.arange(first, first + count)}
+        paths.marks |= self.plan.features.first_marks(count)
         if self.trace:
             paths.marks["ancestor"] = np.full(count, NOBODY)
         return paths

@@ -10,6 +10,7 @@ from isim.engine.trees.plan import Plan
 from isim.exact.course import likely_course
 from isim.model.arrays import Flags, Floats
 from isim.model.network import Network
+from isim.model.problem import Problem
 from isim.model.questions.loss import Loss
 
 # A node whose loss is guessed to be this much rarer than another's, as a logarithm, gets no gauge.
@@ -55,13 +56,15 @@ def aimed(plain: Plan) -> tuple[Plan, list[Aim]]:
         ends = [(node, network.capacity[node]) for node in _losing(question, network)]
     is_long = network.nodes >= NODES_FOR_A_COURSE
     courses = [likely_course(network, *end) if is_long else None for end in ends]
-    plan = replace(plain, features=Features(plain.engine, [each for each in courses if each]))
-    features, aims = plan.features, []
+    features = Features(plain.engine, [each for each in courses if each], _climbs(problem))
+    plan, aims = replace(plain, features=features), []
     for (node, level), course in zip(ends, courses, strict=True):
         aim = _at_population(plan, level) if node is None else _at_node(plan, node, level)
         if course:
             aim = Aim(False, np.eye(1, features.count, features.course_row(course))[0], aim.goal)
         aims.append(replace(aim, first_learned=network.nodes * (network.nodes > MOST_LEARNED)))
+    if features.climbs.size:
+        aims.append(Aim(False, np.eye(features.count)[-1], None))
     matters = network.reaches @ problem.counted > 0
     if plan.tagging:
         tagged = _at_time(plan, plan.tagging.features)
@@ -80,18 +83,34 @@ def _decays(network: Network, level: float) -> Floats:
     return -np.log(np.clip(network.flows / (network.service_rates * busy), 1e-9, 0.99))
 
 
+def _fed_decays(network: Network, node: int, level: float) -> Floats:
+    """min(θᵢ, log(1 + (Rᵢₜ/Rₜₜ)(e^θₜ − 1))): a queue that feeds node t counts too."""
+    decays, feeds = _decays(network, level), network.visits[:, node] / network.visits[node, node]
+    return np.asarray(np.minimum(decays, np.log1p(feeds * np.expm1(decays[node]))).clip(0))
+
+
+def _climbs(problem: Problem) -> list[Floats]:
+    """A backlog makes the states below it common, yet the likeliest way may lead through them.
+
+    The backlog then drains, and another queue climbs. That shows as a rise in one of these sums.
+    """
+    network = problem.network
+    if not problem.backlog or network.nodes == 1:
+        return []
+    nodes = np.flatnonzero(problem.counted * network.fed)
+    return [_fed_decays(network, int(node), problem.size) for node in nodes]
+
+
 def _at_population(plan: Plan, level: float) -> Aim:
     everyone = _padded(np.ones(plan.problem.network.nodes), plan.features)
     return Aim(False, everyone, Goal(False, everyone, level))
 
 
 def _at_node(plan: Plan, node: int, level: float) -> Aim:
-    """aᵢ = min(θᵢ, log(1 + (Rᵢₜ/Rₜₜ)(e^θₜ − 1))) / θₜ: a queue that feeds node t counts too."""
     network = plan.problem.network
-    decays, feeds = _decays(network, level), network.visits[:, node] / network.visits[node, node]
-    shares = np.minimum(decays, np.log1p(feeds * np.expm1(decays[node]))) / decays[node]
+    decays = _decays(network, level)
     own = np.eye(1, plan.features.count, node)[0]
-    guess = _padded(np.maximum(shares, 0), plan.features)
+    guess = _padded(_fed_decays(network, node, level) / decays[node], plan.features)
     slow = _padded(decays < SLOW_DECAY * decays[node], plan.features) > 0
     # Filling these costs next to nothing, and in the gauge they would keep trees alive for long.
     guess[slow & (_padded(decays, plan.features) * level < FREE_DEPTH)] = 0

@@ -19,6 +19,14 @@ class Phases:
     rates: Floats
     continues: Floats | Flags
 
+    @property
+    def reached(self) -> Floats:
+        """The chance of passing through each phase."""
+        chances = np.array(self.starts, dtype=float)
+        for phase in range(1, len(chances)):
+            chances[phase] += chances[phase - 1] * self.continues[phase - 1]
+        return chances
+
 
 class Times(ABC):
     """A sequence of times, which need not be independent."""

@@ -24,7 +24,7 @@ class Coxian(Tiltable):
 
     @cached_property
     def _reached(self) -> Floats:
-        return np.cumprod((1.0, *self.continues))
+        return self.phases().reached
 
     @property
     def mean(self) -> float:
