@@ -32,6 +32,8 @@ LARGEST_VARIANCE, LARGEST_SEEN_VARIANCE = 50, 300
 SHORTEST_TRIAL, LONGEST_TRIAL, UNSEEN_VARIANCE, NO_VARIANCE = 1000, 100_000, 2.5, 1e-9
 # Agreement is weaker evidence than a solve, so it is sought only to spare this long a wait.
 LONG_SECONDS, AGREEMENT_STEPS, AGREES_WITHIN = 45, 3e7, 2.5
+# One to rate it, one to run, and one at the lower level.
+DESIGNS_TO_AGREE = 3
 
 Backed = tuple[Choice, str]
 
@@ -87,10 +89,12 @@ def agreeing_tilt(
     tilts: Sequence[Estimator], problem: Problem, options: Options, setup: Setup, seconds: float
 ) -> Backed | None:
     """The best by its pilots, if it agrees with splitting at the highest level that is cheap."""
-    serving = [each for each in tilts if not each.refusal(problem)]
-    if seconds < LONG_SECONDS or problem.question.is_long_run or not serving:
+    if seconds < LONG_SECONDS or problem.question.is_long_run:
         return None
-    choices = [choice for each in serving for choice in each.nominees(problem, options, setup)]
+    affordable = SEARCH_SHARE * seconds / DESIGNS_TO_AGREE
+    serving = (each for each in tilts if not each.refusal(problem))
+    quick = (each for each in serving if each.setup_seconds(problem) <= affordable)
+    choices = [choice for each in quick for choice in each.nominees(problem, options, setup)]
     lower = next(_cheap_versions(problem), None)
     if not (choices and lower):
         return None

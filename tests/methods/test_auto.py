@@ -1,12 +1,17 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 import isim
+from isim.engine.sampler import Setup
 from isim.methods import backing
+from isim.methods.base import Options
+from isim.methods.sda.method import Sda
+from isim.model.limits import Limits
 from tests.support import oracles
-from tests.support.cells import assert_agrees, bundled_cell, run_cell
+from tests.support.cells import assert_agrees, bundled_cell, problem_of, run_cell
 from tests.support.networks import EXACT, FINITE, SERVERS, SPLIT, TANDEM, random_network, tandem
 
 TWENTY = tandem(1, *[2] * 20)
@@ -90,6 +95,15 @@ def test_it_does_not_search_to_save_a_second():
     assert_agrees(cell, oracles.overflow(FINITE, 9, event))
 
 
+def test_it_learns_no_tilt_from_cycles_that_take_longer_than_splitting():
+    network = tandem(20.82, 10.96, 5.96, servers=[2, 8], capacity=[18, "inf"])
+    problem = problem_of(network, 17, {"node": 2})
+    setup = Setup(10**6, np.random.default_rng(1), Limits(budget=0), 0.05)
+    untouched = setup.rng.bit_generator.state
+    assert backing.agreeing_tilt([Sda()], problem, Options(), setup, seconds=65) is None
+    assert setup.rng.bit_generator.state == untouched
+
+
 def test_an_easy_share_of_time_goes_to_plain_simulation():
     cell = run_cell(tandem(0.9, 1), 10, "auto", {"steady_state": True}, replications=200_000)
     assert cell.notes == ("auto chose mc: overflow is not rare.",)
@@ -97,7 +111,7 @@ def test_an_easy_share_of_time_goes_to_plain_simulation():
 
 
 def test_a_tilt_that_only_splitting_backs_is_taken_where_splitting_is_slow(monkeypatch):
-    monkeypatch.setattr(backing, "LONG_SECONDS", 0)
+    monkeypatch.setattr(backing.forecast, "rough_seconds", lambda *_: 100)
     monkeypatch.setattr(backing, "AGREEMENT_STEPS", 6e6)
     monkeypatch.setattr(backing, "affordable_version", lambda problem: None)
     event = {"start": [3, 2]}
