@@ -23,7 +23,7 @@ from isim.model.problem import Problem
 
 # The share of splitting's forecast that a search may cost, and that the run it finds may.
 SEARCH_SHARE = 0.3
-SECONDS_PER_STATE, SECONDS_PER_STEP = 4e-5, 1e-8
+SECONDS_PER_STATE, SECONDS_PER_STEP, SECONDS_PER_LEARNING_STEP = 4e-5, 1e-8, 7e-8
 # A share of time is sampled in whole cycles, and a learned measure needs many.
 SHORT_CYCLE = 100
 # Past these variances of one replication, solved or in a pilot, the mean is slow to become normal.
@@ -56,7 +56,7 @@ def solved_tilt(
         budget -= cost
         for choice in tilt.nominees(problem, options, setup)[:1]:
             try:
-                solved = choice.designed(problem, setup)
+                solved = choice.designed(problem, _learning_within(seconds, setup))
                 if _is_quick(solved.design, setup, SEARCH_SHARE * seconds):
                     return solved, "it is much quicker than splitting. A solve gives its variance."
             except OutOfTimeError:
@@ -98,10 +98,11 @@ def agreeing_tilt(
     lower = next(_cheap_versions(problem), None)
     if not (choices and lower):
         return None
+    brief = _learning_within(seconds / DESIGNS_TO_AGREE, setup)
     try:
-        best = best_of(choices, problem, setup).designed(problem, setup)
+        best = best_of(choices, problem, brief).designed(problem, brief)
         assert best.design
-        designs = [best.design, best.estimator.design(lower, best.options, setup)]
+        designs = [best.design, best.estimator.design(lower, best.options, brief)]
         own, low = (pilot(design, problem.network.nodes, setup) for design in designs)
         error = designs[0].true_error(setup.limits)
     except OutOfTimeError:
@@ -118,6 +119,12 @@ def agreeing_tilt(
         f"splitting would be slow here. The two agree at L = {lower.level}, "
         f"where splitting has an RE of {100 * check.relative_error:.1f}%."
     )
+
+
+def _learning_within(seconds: float, setup: Setup) -> Setup:
+    """A forecast cannot see that a half-learned measure keeps its paths wandering."""
+    budget = min(setup.limits.budget, seconds / SECONDS_PER_LEARNING_STEP)
+    return replace(setup, limits=replace(setup.limits, budget=budget))
 
 
 def _cheap_versions(problem: Problem) -> Iterator[Problem]:

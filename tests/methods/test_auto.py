@@ -8,6 +8,7 @@ import isim
 from isim.engine.sampler import Setup
 from isim.methods import backing
 from isim.methods.base import Options
+from isim.methods.sda import learning
 from isim.methods.sda.method import Sda
 from isim.model.limits import Limits
 from tests.support import oracles
@@ -102,6 +103,25 @@ def test_it_learns_no_tilt_from_cycles_that_take_longer_than_splitting():
     untouched = setup.rng.bit_generator.state
     assert backing.agreeing_tilt([Sda()], problem, Options(), setup, seconds=65) is None
     assert setup.rng.bit_generator.state == untouched
+
+
+def test_it_gives_up_learning_that_is_set_to_cost_as_much_as_splitting(monkeypatch):
+    # The last node fills only while the slow ones before it hurry, which SDA learns badly.
+    network = tandem(12, 21, 10, 17, 96, servers=[2, 2, 2, 1], capacity=[2, 4, 5, "inf"])
+    problem, seconds, spent = problem_of(network, 18, {"node": 4}), 1, []
+    count_moves = learning.count_moves
+
+    def counted(*arguments):
+        counts = count_moves(*arguments)
+        spent.append(counts.tally.steps)
+        assert sum(spent) * backing.SECONDS_PER_LEARNING_STEP <= seconds
+        return counts
+
+    monkeypatch.setattr(learning, "count_moves", counted)
+    monkeypatch.setattr(backing, "SEARCH_SHARE", 10)
+    setup = Setup(10**6, np.random.default_rng(1), Limits(), 0.05)
+    assert backing.solved_tilt([Sda()], problem, Options(), setup, seconds) is None
+    assert spent
 
 
 def test_an_easy_share_of_time_goes_to_plain_simulation():

@@ -1,6 +1,6 @@
 """Weighted counts of the moves that overflowing paths make: what cross-entropy learns from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -35,7 +35,9 @@ def count_moves(walk: OverflowWalk, paths: int, rng: Generator, limits: Limits) 
     while tally.paths < paths:
         batch = STEPS_PER_BATCH * tally.paths // (tally.steps + 1) or FIRST_BATCH
         starts = walk.starts(rng, min(batch, paths - tally.paths))
-        batch_sums, batch_tally = _count_batch(runner, starts, rng, limits)
+        # Each batch gets its share of the budget, so the first one shows that paths are too long.
+        share = (limits.budget - tally.steps) * starts.shape[1] / (paths - tally.paths)
+        batch_sums, batch_tally = _count_batch(runner, starts, rng, replace(limits, budget=share))
         merged = tally + batch_tally
         sums = _on_scale(sums, tally, merged) + _on_scale(batch_sums, batch_tally, merged)
         tally = merged

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,12 +85,14 @@ def learn(problem: Problem, options: Options, setup: Setup) -> Iterator[Iteratio
     stages = [(level, FEW_PATHS) for level in _levels(problem)]
     stages.append((problem.level, min(max(setup.paths, FEW_PATHS), MANY_PATHS)))
     steps_per_path, sums = 1.0, np.zeros((2, *allowed.shape))
+    limits = setup.limits
     for stage, (level, paths) in enumerate(stages, start=1):
         last_error = math.inf
         for _ in range(MOST_ITERATIONS_PER_STAGE):
             affordable = max(min(paths, int(MOST_STEPS_PER_ITERATION / steps_per_path)), 1000)
             walk = OverflowWalk(problem.at_level(level), measure)
-            counts = count_moves(walk, affordable, setup.rng, setup.limits)
+            counts = count_moves(walk, affordable, setup.rng, limits)
+            limits = replace(limits, budget=limits.budget - counts.tally.steps)
             steps_per_path = max(counts.tally.steps / affordable, 1)
             sums *= np.array([MEMORY, MEMORY**2])[:, None, None]
             sums += class_sums(measure.classes, counts, len(allowed))
