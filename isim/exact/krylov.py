@@ -30,7 +30,9 @@ def krylov(
     allowed = tolerance * np.sqrt(len(source))
     for _ in range(3):
         with np.errstate(all="ignore"):
-            start, _ = bicgstab(operator, source, start, rtol=0, atol=allowed, maxiter=700, M=guide)
+            start, _ = bicgstab(
+                operator, source, x0=start, rtol=0, atol=allowed, maxiter=700, M=guide
+            )
         if not np.isfinite(start).all():
             return None
         if np.linalg.norm(source - apply(start)) <= 3 * allowed:
