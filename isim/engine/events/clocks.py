@@ -31,6 +31,8 @@ class Group:
 
 
 class Clocks:
+    most_lanes = 12_288
+
     def __init__(self, network: Network, tick: float | None = None) -> None:
         """The ticker moves nobody. It only pauses a path at even times, once it is set going."""
         ticker = [deterministic(tick)] if tick else []

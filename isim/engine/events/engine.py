@@ -14,7 +14,7 @@ from isim.model.moves import OUTSIDE
 from isim.model.network import Network
 
 # Clocks in all lanes: few enough to stay in cache, and enough to hide the cost of a NumPy call.
-CLOCKS_IN_FLIGHT, FEWEST_LANES, MOST_LANES = 120_000, 64, 12_288
+CLOCKS_IN_FLIGHT, FEWEST_LANES = 120_000, 64
 ENDLESS = 2**30
 
 
@@ -41,7 +41,8 @@ class Engine:
         busy = np.minimum(self.servers[:, 0], 10 + 2 * network.flows / network.service_rates)
         in_pools = int(sum(busy[row - clocks.first_node] for row in clocks.pool_rows))
         self._shared = clocks.shared[:, None] if clocks.shared.any() else None
-        self.lanes = min(max(CLOCKS_IN_FLIGHT // (rows + in_pools // 3), FEWEST_LANES), MOST_LANES)
+        fitting = CLOCKS_IN_FLIGHT // (rows + in_pools // 3)
+        self.lanes = min(max(fitting, FEWEST_LANES), clocks.most_lanes)
         self.bytes_per_path = 16 * (rows + in_pools)
         # Rough seconds per event.
         self.step_cost = 5e-8 + 5e-9 * rows + 2e-9 * in_pools

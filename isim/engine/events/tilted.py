@@ -24,6 +24,9 @@ class Tilting(Protocol):
 class TiltedClocks(Clocks):
     """For single servers. Each time is drawn from the measure of the state in which it begins."""
 
+    # A tilted draw makes several times as many NumPy calls, so it takes more lanes to hide them.
+    most_lanes = 24_576
+
     def __init__(self, network: Network, tilting: Tilting) -> None:
         super().__init__(network)
         self.tilting = tilting
