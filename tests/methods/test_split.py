@@ -236,3 +236,21 @@ def test_gaps_of_infinite_variance_leave_no_error_bar_for_a_share_of_time():
     network = tandem({"pareto": {"shape": 1.5, "scale": 0.4}}, 3)
     cell = run_cell(network, 2, "mc", STEADY, replications=5000)
     assert (cell.status, "tends to be high" in cell.notes[0]) == ("unreliable", True)
+
+
+def test_no_path_moves_before_it_is_fully_split(monkeypatch):
+    """Each level is 1,000 times as rare as the last, which is more copies than one round makes."""
+    monkeypatch.setattr(forest, "MOST_COPIES", 1)
+    excesses, make_round = [], forest.Forest._round
+
+    def watched_round(self):
+        def watch(paths):
+            excesses.append((paths.marks["log_weight"] - self.look(paths)).max())
+
+        self.watch = self.watch or watch
+        make_round(self)
+
+    monkeypatch.setattr(forest.Forest, "_round", watched_round)
+    cell = split({"arrival": 1, "service": [1000]}, 4)
+    assert_sound(cell, 999 / (1000**4 - 1))
+    assert max(excesses) <= math.log(2)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from isim.engine.events.engine import Engine
 from isim.engine.events.paths import Paths
-from isim.engine.trees.windows import apply_windows
+from isim.engine.trees.windows import LOG_WINDOW, apply_windows
 from isim.model.arrays import Floats, Ints
 from isim.model.events import Events
 from isim.model.limits import Limits
@@ -70,8 +70,12 @@ class Forest:
         kept, copies = apply_windows(
             paths.marks["log_weight"], log_targets, MOST_COPIES * lanes, self.rng
         )
+        self._count += len(kept) + len(copies) - count
+        # One that is not yet fully split waits. If it moved, it could score with a huge weight.
+        if len(copies) and (heavy := paths.marks["log_weight"] > log_targets + LOG_WINDOW).any():
+            self._push(paths, np.concatenate([kept[heavy[kept]], copies[heavy[copies]]]))
+            kept, copies = kept[~heavy[kept]], copies[~heavy[copies]]
         chosen = np.concatenate([kept, copies])
-        self._count += len(chosen) - count
         if len(chosen) > CROWDED * lanes:
             self._push(paths, chosen[lanes:])
             chosen = chosen[:lanes]

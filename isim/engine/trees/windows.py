@@ -25,7 +25,7 @@ def apply_windows(
         is_kept[lucky], log_weights[lucky] = True, log_targets.take(lucky)
     if not len(heavy := (excess > LOG_WINDOW).nonzero()[0]):
         return is_kept.nonzero()[0], heavy
-    # What is left over is split after the next event.
+    # What is left over is split in a later round.
     log_most = math.log(2 + most_copies // len(heavy))
     counts = np.rint(np.exp(np.minimum(excess.take(heavy), log_most)))
     log_weights[heavy] -= np.log(counts)
