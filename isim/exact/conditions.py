@@ -1,4 +1,4 @@
-"""What each route to an exact answer asks of a problem."""
+"""What each route to an exact answer asks of a problem, beyond the features that it understands."""
 
 import math
 from itertools import islice
@@ -19,28 +19,20 @@ def _is_poisson(problem: Problem) -> bool:
     return all(source.exponential_rate for source in problem.network.sources.values())
 
 
-def is_jackson(problem: Problem) -> bool:
-    return problem.network.jackson is not None
-
-
 def has_product_form(problem: Problem) -> bool:
     """Where servers are endless, only the mean of a service counts."""
     network = problem.network
     nodes = zip(network.service, network.servers, strict=True)
     is_local = all(times.exponential_rate or math.isinf(servers) for times, servers in nodes)
-    return is_local and _is_poisson(problem) and not network.has_capacities
+    return is_local and _is_poisson(problem)
 
 
-def _reverses(problem: Problem) -> bool:
-    return is_jackson(problem) and not problem.network.has_capacities and problem.is_busy_cycle
-
-
-def reverses_on_a_band(problem: Problem) -> bool:
-    return problem.question.node is None and _reverses(problem)
+def watches_all(problem: Problem) -> bool:
+    return problem.question.node is None
 
 
 def is_quicker_reversed(problem: Problem) -> bool:
-    if problem.question.node is None or not _reverses(problem):
+    if watches_all(problem):
         return False
     (forward,) = islice(growing_spaces(problem), 1)
     if forward.dimensions < 3 or forward.size < WORTH_REVERSING:
@@ -62,10 +54,6 @@ def is_mg1(problem: Problem) -> bool:
 
 def is_short_mg1(problem: Problem) -> bool:
     return is_mg1(problem) and customers_needed(problem) <= MOST_CUSTOMERS
-
-
-def is_unlimited_mg1(problem: Problem) -> bool:
-    return is_mg1(problem) and not problem.network.has_capacities
 
 
 def has_few_phases(times: Times) -> bool:
@@ -93,9 +81,3 @@ def is_mmc_visit(problem: Problem) -> bool:
 
 def is_one_finite_visit(problem: Problem) -> bool:
     return is_birth_death(problem) and not problem.network.shares.any()
-
-
-def is_plain_jackson_tandem(problem: Problem) -> bool:
-    network = problem.network
-    is_line = is_jackson(problem) and network.is_plain and network.line is not None
-    return is_line and problem.question.node is None

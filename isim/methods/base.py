@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, final
 
 from isim.engine.diagnostics import cycles_doubt, sample_doubt
 from isim.engine.markov.samplers import check_cycles_end, markov_sampler
@@ -13,6 +13,7 @@ from isim.engine.sampler import Sampler, Setup
 from isim.engine.tally import Tally
 from isim.exact.true_error import TrueError, true_error
 from isim.methods.needs import Need, first_unmet
+from isim.model.features import Feature
 from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.problem import Problem
@@ -104,6 +105,8 @@ class MarkovDesign(Design):
 class Method:
     name: str
     label: str
+    # A problem with any other feature is refused, and so is one that fails a need.
+    understands: frozenset[Feature] = frozenset()
     needs: tuple[Need, ...] = ()
     # The fields of Options that a file may set.
     options: tuple[str, ...] = ()
@@ -112,9 +115,10 @@ class Method:
     # What to tell a user whose cell is unreliable.
     remedy: str = "Use auto instead."
 
+    @final
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot serve the problem, as the end of a sentence that starts with its name."""
-        return first_unmet(self.needs, problem)
+        return problem.refusal(self.understands) or first_unmet(self.needs, problem)
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         """An option that cannot be used on the problem, and why."""

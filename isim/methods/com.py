@@ -9,21 +9,15 @@ from isim.methods.critical_tilts import queueing_nodes
 from isim.methods.nesting import NEVER_PUSHES, Nesting
 from isim.methods.search import RangedEstimator
 from isim.methods.tilting import TiltedDesign
+from isim.model.features import NETWORK_EMPTY, OTHER_TIMES, WHOLE_NETWORK
 from isim.model.problem import Problem
 
 
 class ComTheta(RangedEstimator):
     name, label = "com-theta", "COM-θ"
     options = ("b", "dependence")
-    needs = (
-        needs.overflow,
-        needs.tilts,
-        needs.tandem,
-        needs.plain_nodes,
-        needs.population,
-        needs.busy_cycle,
-        needs.a_node_that_queues,
-    )
+    understands = frozenset({NETWORK_EMPTY, WHOLE_NETWORK, OTHER_TIMES})
+    needs = (needs.tilts, needs.a_node_that_queues)
     blends_parameters = False
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
@@ -36,7 +30,8 @@ class ComTheta(RangedEstimator):
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         pushed = queueing_nodes(problem.network)
         notes = tuple(
-            f"Node {node + 1} has no tilt θ > 0, as it cannot build a queue, so it is not pushed."
+            f"{problem.network.label(node, 'Node')} has no tilt θ > 0, as it cannot build a queue, "
+            "so it is not pushed."
             for node in range(problem.network.nodes)
             if node not in pushed
         )

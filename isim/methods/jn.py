@@ -6,6 +6,7 @@ from isim.methods.base import Design, Estimator, MarkovDesign, Options
 from isim.methods.critical_tilts import queueing_nodes
 from isim.methods.tilting import TiltedDesign
 from isim.methods.twists import juneja_nicola, twist
+from isim.model.features import ONE_NODE, OTHER_TIMES, OVERFLOWS, ROUTING
 from isim.model.problem import Problem
 
 
@@ -18,14 +19,8 @@ def node_has_a_tilt(problem: Problem) -> str | None:
 
 class JunejaNicola(Estimator):
     name, label = "jn", "JN"
-    needs = (
-        needs.overflow,
-        needs.one_node,
-        needs.plain_nodes,
-        needs.arrivals_reach_the_node,
-        needs.jackson_or_tilted_tandem,
-        node_has_a_tilt,
-    )
+    understands = OVERFLOWS | {ONE_NODE, ROUTING, OTHER_TIMES}
+    needs = (needs.arrivals_reach_the_node, needs.jackson_or_tilted_tandem, node_has_a_tilt)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         network, node = problem.network.jackson, problem.question.node

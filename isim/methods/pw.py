@@ -6,6 +6,7 @@ from isim.methods.base import Design, Estimator, MarkovDesign, Options
 from isim.methods.critical_tilts import critical_tilts
 from isim.methods.tilting import TiltedDesign
 from isim.methods.twists import overloading, twist
+from isim.model.features import OTHER_TIMES, OVERFLOWS, ROUTING, WHOLE_NETWORK
 from isim.model.jackson import Jackson
 from isim.model.measure import Measure
 from isim.model.problem import Problem
@@ -17,18 +18,13 @@ def pw_measure(network: Jackson) -> Measure:
 
 class ParekhWalrand(Estimator):
     name, label = "pw", "PW"
-    needs = (
-        needs.overflow,
-        needs.population,
-        needs.plain_nodes,
-        needs.jackson_or_tilted_tandem,
-        needs.a_node_that_queues,
-    )
+    understands = OVERFLOWS | {WHOLE_NETWORK, ROUTING, OTHER_TIMES}
+    needs = (needs.jackson_or_tilted_tandem, needs.a_node_that_queues)
 
     def is_bounded(self, problem: Problem) -> bool:
         """One queue never idles within a cycle, which bounds the weight as in Lundberg's proof."""
-        is_one_queue = problem.network.line == (0,) and not needs.busy_cycle(problem)
-        return is_one_queue and not self.refusal(problem)
+        is_one_cycle = problem.is_busy_cycle and not problem.question.is_long_run
+        return problem.network.line == (0,) and is_one_cycle and not self.refusal(problem)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         if not problem.network.jackson:

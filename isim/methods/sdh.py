@@ -9,15 +9,21 @@ import numpy as np
 from isim.engine.sampler import Setup
 from isim.methods import needs
 from isim.methods.base import Design, MarkovDesign, Options
-from isim.methods.needs import Need
 from isim.methods.nesting import NEVER_PUSHES, Nesting
 from isim.methods.search import RangedEstimator
 from isim.methods.twists import juneja_nicola, overloading, twist, twisted_service
 from isim.model.arrays import Floats, Ints
+from isim.model.features import (
+    BACKLOG,
+    NETWORK_EMPTY,
+    OVERFLOWS,
+    ROUTING,
+    STEADY_STATE,
+    WHOLE_NETWORK,
+)
 from isim.model.jackson import Jackson
 from isim.model.measure import Measure, Ramps
 from isim.model.moves import OUTSIDE
-from isim.model.network import Network
 from isim.model.problem import Problem
 
 
@@ -56,18 +62,12 @@ class Blend(Measure):
 
 def can_interchange(problem: Problem) -> bool:
     """The order of a tandem's nodes does not matter to population overflow from empty."""
-    conditions = (needs.exponential_times, needs.tandem, needs.plain_nodes, needs.population)
-    return not needs.first_unmet((*conditions, needs.busy_cycle), problem)
+    return problem.features <= {NETWORK_EMPTY, WHOLE_NETWORK}
 
 
 class Heuristic(RangedEstimator):
     options = ("b", "interchange")
-    needs: tuple[Need, ...] = (
-        needs.overflow,
-        needs.exponential_times,
-        needs.population,
-        needs.plain_nodes,
-    )
+    understands = OVERFLOWS | {WHOLE_NETWORK, ROUTING}
 
     def option_refusal(self, problem: Problem, options: Options) -> tuple[str, str] | None:
         if options.interchange and not can_interchange(problem):
@@ -88,12 +88,11 @@ class Heuristic(RangedEstimator):
         if not interchange or network.line == network.by_load:
             return MarkovDesign(problem, self.measure(network, options))
         order = network.by_load
-        ordered = Jackson.tandem(sum(network.arrival), [network.service[node] for node in order])
+        ordered = replace(problem, network=problem.network.in_line_order(order))
         options = replace(options, b=tuple(options.b_at(node) for node in order))
-        note = f"The nodes were interchanged to the order {', '.join(str(k + 1) for k in order)}."
-        return MarkovDesign(
-            replace(problem, network=Network.of(ordered)), self.measure(ordered, options), (note,)
-        )
+        names = ", ".join(problem.network.names[node] for node in order)
+        note = f"The nodes were interchanged to the order {names}."
+        return MarkovDesign(ordered, self.measure(ordered.jackson, options), (note,))
 
     @abstractmethod
     def measure(self, network: Jackson, options: Options) -> Measure: ...
@@ -137,7 +136,8 @@ class SdhA(Heuristic):
     """Keeps arrivals at the slower service rate throughout (QEST 2005, eqs. 9–11)."""
 
     name, label = "sdh-a", "SDH-A"
-    needs = (*Heuristic.needs, needs.two_node_tandem)
+    understands = frozenset({NETWORK_EMPTY, BACKLOG, STEADY_STATE, WHOLE_NETWORK})
+    needs = (needs.two_node_tandem,)
 
     def measure(self, network: Jackson, options: Options) -> Measure:
         assert network.line is not None

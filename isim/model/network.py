@@ -1,5 +1,6 @@
-"""A network of first-come, first-served nodes, whose times have any distribution."""
+"""A network: its records, the views of them by node, and the networks that are made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,43 +8,85 @@ from typing import Any
 import numpy as np
 
 from isim.model.arrays import Floats
+from isim.model.features import JACKSON_NETWORKS, ROUTING, Feature, unknown_fields
 from isim.model.jackson import Jackson
+from isim.model.records import Route, Source, Station
 from isim.model.times.base import Distribution, Times
-from isim.model.times.gamma import exponential
-from isim.model.traffic import Matrix, Traffic, tandem_routing
+from isim.model.traffic import Matrix, Traffic, as_matrix
 
 
 @dataclass(frozen=True)
 class Network(Traffic):
-    # None where nobody arrives from outside.
-    arrival: tuple[Times | None, ...]
-    service: tuple[Distribution, ...]
-    routing: Matrix
-    servers: tuple[float, ...]
-    capacity: tuple[float, ...]
-    # The nodes whose capacity is written `L`. `at_level` sets it.
-    sized: tuple[int, ...] = ()
+    stations: tuple[Station, ...]
+    streams: tuple[Source, ...]
+    routes: tuple[Route, ...]
 
-    @classmethod
-    def of(cls, jackson: Jackson) -> "Network":
-        arrival = tuple(exponential(rate) if rate else None for rate in jackson.arrival)
-        service = tuple(map(exponential, jackson.service))
-        return cls(arrival, service, jackson.routing, jackson.servers, jackson.capacity)
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        used = set(unknown_fields(self, "stations", "streams", "routes"))
+        for records in (self.stations, self.streams, self.routes):
+            used.update(feature for record in records for feature in record.features())
+        if not self.line:
+            used.add(ROUTING)
+        if len(self.sources) < len(self.streams):
+            used.add(Feature("several streams into one node"))
+        return frozenset(used)
 
-    def at_level(self, level: float) -> "Network":
-        if not self.sized:
-            return self
-        rooms = (level if node in self.sized else room for node, room in enumerate(self.capacity))
-        return replace(self, capacity=tuple(rooms))
+    @property
+    def is_named(self) -> bool:
+        return self.stations[0].name is not None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """In the list form, the numbers."""
+        return tuple(each.name or str(node + 1) for node, each in enumerate(self.stations))
+
+    def label(self, node: int, word: str = "node") -> str:
+        return self.stations[node].name or super().label(node, word)
+
+    @property
+    def capacity_key(self) -> str:
+        """Where a message should send the user to write one."""
+        return "a node's capacity" if self.is_named else "network.capacity"
 
     @cached_property
     def sources(self) -> dict[int, Times]:
         """The arrivals from outside, by the node that they enter."""
-        return {node: source for node, source in enumerate(self.arrival) if source}
+        return {stream.node: stream.times for stream in self.streams}
+
+    @cached_property
+    def arrival(self) -> tuple[Times | None, ...]:
+        return tuple(map(self.sources.get, range(self.nodes)))
+
+    @cached_property
+    def service(self) -> tuple[Distribution, ...]:
+        return tuple(station.service for station in self.stations)
+
+    @cached_property
+    def servers(self) -> tuple[float, ...]:  # type: ignore[override]
+        return tuple(station.servers for station in self.stations)
+
+    @cached_property
+    def capacity(self) -> tuple[float, ...]:  # type: ignore[override]
+        return tuple(station.capacity for station in self.stations)
+
+    @cached_property
+    def sized(self) -> tuple[int, ...]:
+        return tuple(node for node, station in enumerate(self.stations) if station.is_sized)
+
+    @cached_property
+    def routing(self) -> Matrix:  # type: ignore[override]
+        shares = np.zeros((len(self.stations),) * 2)
+        for route in self.routes:
+            shares[route.source, route.target] += route.probability
+        return as_matrix(shares)
 
     @cached_property
     def arrival_rates(self) -> Floats:
-        return np.array([source.frequency if source else 0.0 for source in self.arrival])
+        rates = np.zeros(self.nodes)
+        for stream in self.streams:
+            rates[stream.node] += stream.times.frequency
+        return rates
 
     @cached_property
     def service_rates(self) -> Floats:
@@ -60,20 +103,42 @@ class Network(Traffic):
                     most[node] = present
         return most
 
-    @property
-    def is_exponential(self) -> bool:
-        return all(each.exponential_rate for each in (*self.sources.values(), *self.service))
-
     @cached_property
     def jackson(self) -> Jackson | None:
-        """The view that the Markov code works on; None for other times or endless servers."""
-        if not self.is_exponential or np.isinf(self.servers).any():
+        """The view that the Markov code works on; None where it would leave something out."""
+        if not self.features <= JACKSON_NETWORKS:
             return None
         arrival, service = tuple(self.arrival_rates.tolist()), tuple(self.service_rates.tolist())
         return Jackson(arrival, service, self.routing, tuple(map(int, self.servers)), self.capacity)
 
-    def in_line_order(self) -> "Network":
-        """A tandem, with its nodes numbered as customers visit them."""
-        fields = (self.arrival, self.service, self.servers, self.capacity)
-        ordered: list[Any] = [tuple(each[node] for node in self.line or ()) for each in fields]
-        return Network(ordered[0], ordered[1], tandem_routing(self.nodes), ordered[2], ordered[3])
+    def at_level(self, level: float) -> "Network":
+        if not self.sized:
+            return self
+        return replace(self, stations=tuple(each.at_level(level) for each in self.stations))
+
+    def with_stations(self, nodes: Sequence[int] | None = None, **changes: Any) -> "Network":
+        """With some fields changed at these nodes, or else at all."""
+        stations = (
+            replace(each, **changes) if nodes is None or node in nodes else each
+            for node, each in enumerate(self.stations)
+        )
+        return replace(self, stations=tuple(stations))
+
+    def part(self, kept: Sequence[int]) -> "Network":
+        """Just these nodes, under the labels that they have here. Routes to the others leave."""
+        new = {node: number for number, node in enumerate(kept)}
+        stations = (replace(self.stations[node], name=self.label(node)) for node in kept)
+        streams = (replace(each, node=new[each.node]) for each in self.streams if each.node in new)
+        routes = (
+            replace(each, source=new[each.source], target=new[each.target])
+            for each in self.routes
+            if each.source in new and each.target in new
+        )
+        return replace(self, stations=tuple(stations), streams=tuple(streams), routes=tuple(routes))
+
+    def in_line_order(self, order: Sequence[int] = ()) -> "Network":
+        """A tandem, numbered as customers visit it. An order of nodes interchanges its stations."""
+        assert self.line, "only a tandem has a line"
+        line = self.part(self.line)
+        stations = (line.stations[self.line.index(node)] for node in order or self.line)
+        return replace(line, stations=tuple(stations))

@@ -7,10 +7,12 @@ import numpy as np
 
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import raise_if_any
+from isim.model.features import BASIC_QUESTIONS, FIRST_COME_PROBLEMS, JACKSON_NETWORKS, Feature
 from isim.model.jackson import Jackson
 from isim.model.network import Network
-from isim.model.questions.base import Foregone, Level, Question, first_arrivals
+from isim.model.questions.base import Foregone, Level, Question
 from isim.model.questions.overflow import Overflow, SpellOverflow
+from isim.model.questions.table import QUESTIONS
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,25 @@ class Problem:
     def __post_init__(self) -> None:
         raise_if_any(self.question.mistakes(self.network, self.level))
 
-    @property
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        return self.network.features.union(self.question.features(self.network, self.level))
+
+    def refusal(self, understood: frozenset[Feature]) -> str | None:
+        """What it uses beyond these, as the end of a sentence about whoever understands them."""
+        if not (beyond := self.features - understood):
+            return None
+        kinds = dict.fromkeys(each.kind for each in QUESTIONS if each.feature in understood)
+        if kinds and self.question.kind not in kinds:
+            return f"serves only {' or '.join(kinds)}, not {self.question.kind}"
+        return f"serves no problem with {', or with '.join(sorted(each.words for each in beyond))}"
+
+    @cached_property
     def jackson(self) -> Jackson:
         """For the Markov code, whose methods refuse every other network."""
-        if self.network.jackson is None:
-            raise TypeError("only a Jackson network has rates and moves")
+        if reason := self.refusal(JACKSON_NETWORKS | BASIC_QUESTIONS):
+            raise TypeError(f"the Jackson view {reason}")
+        assert self.network.jackson
         return self.network.jackson
 
     @cached_property
@@ -57,7 +73,7 @@ class Problem:
     @property
     def is_busy_cycle(self) -> bool:
         """The cycle runs from the first arrival until the network is empty again."""
-        from_empty = np.array_equal(self.starts[0], first_arrivals(self.network)[0])
+        from_empty = self.question.starts_empty(self.network, self.level)
         return from_empty and not isinstance(self.question, SpellOverflow)
 
     def fails(self, states: Ints, moves: Ints) -> Flags:
@@ -75,4 +91,6 @@ class Problem:
 
     def foregone(self) -> Foregone | None:
         """The answer and its reason, where there is nothing to compute."""
+        if self.refusal(FIRST_COME_PROBLEMS):
+            return None
         return self.question.foregone(self.network, self.level)

@@ -31,7 +31,7 @@ def closure(matrix: Matrix) -> Flags:
 
 
 class Traffic(ABC):
-    """Nodes count from 0 here, and from 1 in every message."""
+    """Nodes count from 0 here, and from 1 in the place of a mistake."""
 
     routing: Matrix
     servers: tuple[float, ...]
@@ -51,6 +51,10 @@ class Traffic(ABC):
     @abstractmethod
     def service_rates(self) -> Floats:
         """The mean rate of one server at each node."""
+
+    def label(self, node: int, word: str = "node") -> str:
+        """What a message calls the node."""
+        return f"{word} {node + 1}"
 
     @property
     def nodes(self) -> int:
@@ -138,32 +142,35 @@ class Traffic(ABC):
         return self.by_load[-1]
 
     def _routing_mistakes(self) -> Iterator[Mistake]:
-        for node, row in enumerate(self.routing, start=1):
+        for node, row in enumerate(self.routing):
             if math.fsum(row) > 1 + ROUNDING / 10:
                 yield Mistake(
-                    f"network.routing.{node}",
-                    f"the routing probabilities of node {node} sum to "
-                    f"{math.fsum(row):.15g}, above 1.",
+                    f"network.routing.{node + 1}",
+                    f"the routing probabilities of {self.label(node)} sum to "
+                    f"{math.fsum(row):.15g}, above 1. Lower them: what they leave of 1 is the "
+                    "share that leaves the network.",
                 )
 
     def _flow_mistakes(self) -> Iterator[Mistake]:
         if not any(self.arrival_rates):
-            yield Mistake("network.arrival", "nobody arrives. Give some node a rate above 0.")
-        can_leave = self.reaches[:, exit_shares(self.shares) > 0].any(axis=1)
-        for node in np.flatnonzero(~can_leave) + 1:
             yield Mistake(
-                f"network.routing.{node}",
-                f"customers at node {node} can never leave the network. "
-                "Let some row on their way sum to less than 1.",
+                "network.arrival", "nobody arrives. Give some node an arrival rate above 0."
+            )
+        can_leave = self.reaches[:, exit_shares(self.shares) > 0].any(axis=1)
+        for node in np.flatnonzero(~can_leave).tolist():
+            yield Mistake(
+                f"network.routing.{node + 1}",
+                f"customers at {self.label(node)} can never leave the network. "
+                "Let the routing probabilities of some node on their way sum to less than 1.",
             )
 
     def _instabilities(self) -> Iterator[Mistake]:
         nodes = zip(self.flows, self.top_rates, self.capacity, strict=True)
-        for node, (flow, rate, room) in enumerate(nodes, start=1):
+        for node, (flow, rate, room) in enumerate(nodes):
             if math.isinf(room) and flow >= rate * (1 - ROUNDING):
                 yield Mistake(
-                    f"network.service.{node}",
-                    f"node {node} is unstable: customers arrive at rate {flow:.6g} and are served "
-                    f"at rate {rate:.6g}. Make network.service faster for node {node}, "
+                    f"network.service.{node + 1}",
+                    f"{self.label(node)} is unstable: customers arrive at rate {flow:.6g} and are "
+                    f"served at rate {rate:.6g}. Make its service faster, add servers, "
                     "or let fewer arrive. A bare number is a rate, and not a mean time.",
                 )

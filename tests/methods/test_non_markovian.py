@@ -109,11 +109,11 @@ def test_a_node_that_cannot_queue_is_left_out():
     [
         (tandem(fixed(1), fixed(0.5), fixed(0.7)), "com-p", "no node can build a queue"),
         (tandem(1, fixed(0.5), 3), "numerical", "needs times made of exponential phases"),
-        (tandem(1, fixed(0.5)), "sda", "needs exponential times"),
-        (tandem(1, fixed(0.5), capacity=9), "pw", "needs one server and unlimited room"),
+        (tandem(1, fixed(0.5)), "sda", "no problem with non-exponential times"),
+        (tandem(1, fixed(0.5), capacity=9), "pw", "no problem with a capacity"),
         (tandem(1, fixed(0.1), routing=[[0.5]]), "pw", "needs a tandem where times are not"),
-        (tandem(1, {"pareto": {"shape": 3, "scale": 0.2}}), "com-p", "node 1 has a heavy tail"),
-        (tandem({"mmpp": {"rates": [2, 0], "switching": [[0, 1], [1, 0]]}}, 3), "pw", "no tilt"),
+        (tandem(1, {"pareto": {"shape": 3, "scale": 0.2}}), "com-p", "Weibull or Pareto times"),
+        (tandem({"mmpp": {"rates": [2, 0], "switching": [[0, 1], [1, 0]]}}, 3), "pw", "an mmpp"),
     ],
 )
 def test_what_a_method_cannot_serve_is_refused(network, method, reason):

@@ -8,20 +8,16 @@ from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options
 from isim.methods.critical_path.line import Line
 from isim.methods.critical_path.sampler import GridSampler
 from isim.model.errors import LimitError
+from isim.model.features import ANY_PLACE, DELAY, OTHER_TIMES
 from isim.model.problem import Problem
-from isim.model.questions.delay import Delay
-
-
-def delay(problem: Problem) -> str | None:
-    is_delay = problem.question.kind == Delay.kind
-    return None if is_delay else f"serves only delay, not {problem.question.kind}"
 
 
 def whole_line_or_first_node(problem: Problem) -> str | None:
     first = (problem.network.line or (0,))[0]
     if problem.question.node in (None, first):
         return None
-    return f"serves only the delay through the whole line or at its first node, node {first + 1}"
+    label = problem.network.label(first)
+    return f"serves only the delay through the whole line or at its first node, {label}"
 
 
 @dataclass
@@ -35,7 +31,8 @@ class GridDesign(Design):
 
 class CriticalPath(Estimator):
     name, label = "critical-path", "Critical path"
-    needs = (delay, needs.tandem, needs.plain_nodes, needs.tilts, whole_line_or_first_node)
+    understands = ANY_PLACE | {DELAY, OTHER_TIMES}
+    needs = (needs.tilts, whole_line_or_first_node)
     remedy = MORE_REPLICATIONS
 
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:

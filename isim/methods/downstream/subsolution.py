@@ -12,6 +12,7 @@ from isim.methods import needs
 from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options
 from isim.methods.downstream.costs import Costs, Route
 from isim.model.arrays import Floats, Ints
+from isim.model.features import BACKLOG, NETWORK_EMPTY, ONE_NODE, STEADY_STATE
 from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.moves import OUTSIDE
@@ -93,14 +94,8 @@ def _smaller(problem: Problem) -> Problem:
 class Subsolution(Estimator):
     name, label = "subsolution", "Subsolution"
     options = ("epsilon", "delta", "as_printed")
-    needs = (
-        needs.overflow,
-        needs.exponential_times,
-        needs.two_node_tandem,
-        needs.plain_nodes,
-        second_queue,
-        needs.until_network_empty,
-    )
+    understands = frozenset({NETWORK_EMPTY, BACKLOG, STEADY_STATE, ONE_NODE})
+    needs = (needs.two_node_tandem, second_queue)
 
     def setup_seconds(self, problem: Problem) -> float:
         return float(0.2 + 5e-4 * min(problem.level, HIGHEST_TUNING_LEVEL) ** 2)

@@ -13,6 +13,7 @@ from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options
 from isim.methods.reversal.brink import Brink, brink_of
 from isim.methods.reversal.sampler import ReversalSampler
 from isim.model.errors import LimitError
+from isim.model.features import ANY_PLACE, NETWORK_EMPTY, ROUTING, SERVERS
 from isim.model.problem import Problem
 
 # A stage goes down until a return is this many times less likely.
@@ -65,13 +66,8 @@ def log_upper_bound(problem: Problem) -> float | None:
 class Reversal(Estimator):
     name, label = "reversal", "Reversal"
     remedy = MORE_REPLICATIONS
-    needs = (
-        needs.overflow,
-        needs.exponential_times,
-        needs.no_capacities,
-        needs.busy_cycle,
-        needs.arrivals_reach_the_node,
-    )
+    understands = ANY_PLACE | {NETWORK_EMPTY, ROUTING, SERVERS}
+    needs = (needs.arrivals_reach_the_node,)
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> ReversalDesign:
         setup.limits.check_memory(16 * problem.jackson.nodes * problem.level, "Time reversal")

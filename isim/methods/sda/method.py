@@ -13,6 +13,7 @@ from isim.methods.sda.classes import Classes
 from isim.methods.sda.learning import FEW_PATHS, classes_fit, learn
 from isim.methods.sda.safeguard import safeguarded
 from isim.methods.search import RangedEstimator, best_of
+from isim.model.features import ANY_PLACE, JACKSON_NETWORKS, OVERFLOWS
 from isim.model.problem import Problem
 
 MOST_LAYERS, FEW_CLASSES = 12, 2500
@@ -21,7 +22,8 @@ MOST_LAYERS, FEW_CLASSES = 12, 2500
 class Sda(RangedEstimator):
     name, label = "sda", "SDA"
     options = ("b", "smoothing")
-    needs = (needs.overflow, needs.exponential_times, needs.arrivals_reach_the_node)
+    understands = OVERFLOWS | ANY_PLACE | JACKSON_NETWORKS
+    needs = (needs.arrivals_reach_the_node,)
     learns = True
 
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import Mistake
 from isim.model.events import Events
+from isim.model.features import ONE_NODE, WHOLE_NETWORK, Feature, unknown_class, unknown_fields
 from isim.model.network import Network
 
 # A whole number of customers, or a time: the question says which.
@@ -43,6 +44,9 @@ class Question(ABC):
     # A long-run share, as against the chance of something in one cycle.
     is_long_run: ClassVar[bool]
     kind: ClassVar[str]
+    feature: ClassVar[Feature]
+    # The fields that `features` accounts for.
+    known_fields: ClassVar[tuple[str, ...]] = ("node",)
     words: ClassVar[Words]
     level_is_time: ClassVar[bool] = False
     allows_zero: ClassVar[bool] = False
@@ -54,6 +58,18 @@ class Question(ABC):
     @abstractmethod
     def exposure(self, events: Events) -> Floats | Flags:
         """What each event of an endless path adds to the denominator."""
+
+    def features(self, network: Network, level: Level) -> Iterator[Feature]:
+        # A subclass asks something else, so it does not inherit the feature.
+        yield vars(type(self)).get("feature") or unknown_class(self)
+        if self.node is None:
+            yield WHOLE_NETWORK
+        elif network.nodes > 1:
+            yield ONE_NODE
+        yield from unknown_fields(self, *self.known_fields)
+
+    def words_for(self, network: Network) -> Words:
+        return self.words
 
     def own_level(self, network: Network) -> Level | None:
         """The one level that the network itself gives, if it does."""
@@ -104,6 +120,9 @@ class Question(ABC):
             return np.array(backlog)[:, None], np.ones(1)
         return first_arrivals(network)
 
+    def starts_empty(self, network: Network, level: Level) -> bool:
+        return np.array_equal(self.starts(network, level)[0], first_arrivals(network)[0])
+
     def foregone(self, network: Network, level: Level) -> Foregone | None:
         return None
 
@@ -111,14 +130,16 @@ class Question(ABC):
         """Why it cannot be asked of this network."""
         yield from ()
 
-    @property
     @abstractmethod
-    def definition(self) -> str:
+    def definition(self, network: Network) -> str:
         """One sentence on what the answer is."""
 
     @abstractmethod
-    def to_document(self) -> dict[str, Any]:
+    def to_document(self, network: Network) -> dict[str, Any]:
         """The `event` section of a file."""
+
+    def written_node(self, network: Network) -> str | int | None:
+        return None if self.node is None else network.stations[self.node].name or self.node + 1
 
 
 def level_text(level: Level) -> str:

@@ -29,8 +29,8 @@ class CustomerShare(Question):
         if self.node is not None and not network.fed[self.node]:
             yield Mistake(
                 "event.node",
-                f"no customer ever reaches node {self.node + 1}, so it has no {self.kind}.",
+                f"no customer ever reaches {network.label(self.node)}, so it has no {self.kind}.",
             )
 
-    def to_document(self) -> dict[str, Any]:
-        return {"kind": self.kind, "node": None if self.node is None else self.node + 1}
+    def to_document(self, network: Network) -> dict[str, Any]:
+        return {"kind": self.kind, "node": self.written_node(network)}

@@ -10,6 +10,7 @@ import numpy as np
 from isim.model.arrays import Flags
 from isim.model.errors import Mistake
 from isim.model.events import Events
+from isim.model.features import DELAY, WAIT
 from isim.model.moves import OUTSIDE
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
@@ -34,7 +35,7 @@ def _longest_rounds(network: Network, node: int, own: int) -> float:
 class Delay(CustomerShare):
     """The time in the network, or of one visit to a node. One who is lost leaves at once."""
 
-    kind = "delay"
+    kind, feature = "delay", DELAY
     words = _words(kind, "the share delayed past t")
     level_is_time = True
     ends_when_served: ClassVar[bool] = False
@@ -96,21 +97,20 @@ class Delay(CustomerShare):
             yield Mistake(
                 "network.capacity",
                 f"L stands for the level, but a level of {self.kind} is a time. "
-                "Write a number for the capacity.",
+                "Write a number in its place.",
             )
         if level == 0 and not self.allows_zero:
             yield Mistake("levels", "every delay is above 0. Give a time above 0.")
 
-    @property
-    def definition(self) -> str:
+    def definition(self, network: Network) -> str:
         if self.node is None:
             return (
                 "P(delay > t) is the long-run share of arrivals that are still in the network "
                 "after a time t."
             )
         return (
-            f"P(delay > t) is the long-run share of the customers offered to node {self.node + 1} "
-            "that stay there longer than t."
+            "P(delay > t) is the long-run share of the customers offered to "
+            f"{network.label(self.node)} that stay there longer than t."
         )
 
 
@@ -118,7 +118,7 @@ class Delay(CustomerShare):
 class Wait(Delay):
     """The time until service begins, on one visit to a node."""
 
-    kind = "wait"
+    kind, feature = "wait", WAIT
     words = _words(kind, "the share waiting past t")
     ends_when_served = True
     allows_zero = True
@@ -149,9 +149,10 @@ class Wait(Delay):
                 "or ask for kind: delay, the time through the whole network.",
             )
 
-    @property
-    def definition(self) -> str:
-        who = "customers" if self.node is None else f"the customers offered to node {self.node + 1}"
+    def definition(self, network: Network) -> str:
+        who = "customers"
+        if self.node is not None:
+            who = f"the customers offered to {network.label(self.node)}"
         return (
             f"P(wait > t) is the long-run share of {who} that wait longer than t "
             "for service to begin."

@@ -9,6 +9,7 @@ import numpy as np
 from isim.model.arrays import Flags
 from isim.model.errors import InputError, Mistake
 from isim.model.events import Events
+from isim.model.features import LOSS
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
@@ -16,10 +17,24 @@ from isim.model.questions.customers import CustomerShare
 
 @dataclass(frozen=True)
 class Loss(CustomerShare):
-    kind = "loss"
+    kind, feature = "loss", LOSS
     words = Words(
         "capacity", "capacity", "loss", "the share lost", "lost a customer", "capacity", "loss"
     )
+
+    def words_for(self, network: Network) -> Words:
+        ways = {network.stations[node].by_waiting_room for node in network.sized}
+        if True not in ways:
+            return self.words
+        level = "level" if False in ways else "waiting room"
+        return replace(self.words, symbol=level, level=level, axis=level)
+
+    def least_level(self, network: Network) -> int:
+        """A waiting room may be 0, and a capacity may not."""
+        return 0 if {network.stations[k].by_waiting_room for k in network.sized} == {True} else 1
+
+    def in_customers(self, network: Network, level: Level) -> int:
+        return int(max((network.capacity[node] for node in network.sized), default=level))
 
     def losing_nodes(self, network: Network) -> list[int]:
         """The nodes whose losses count, and can happen."""
@@ -39,29 +54,33 @@ class Loss(CustomerShare):
     def mild_level(self, network: Network) -> float:
         """A little more than the servers that are busy."""
         busy = np.minimum(network.flows / network.service_rates, network.servers)
-        return 7 + float(busy[list(network.sized)].max())
+        return 7 + max(
+            0.0, *(busy[k] - network.stations[k].uncounted_places for k in network.sized)
+        )
 
     def to_size(self, network: Network) -> Network:
         """With fixed capacities, those that `own_level` refers to become L."""
         if not network.sized:
             own, counted = self.own_level(network), np.flatnonzero(self.counted(network.nodes))
             sized = tuple(int(node) for node in counted if network.capacity[node] == own)
-            return replace(network, sized=sized)
+            return network.with_stations(sized, is_sized=True, by_waiting_room=False)
         if self.node is not None and self.node not in network.sized:
+            label = network.label(self.node)
             raise InputError.at(
                 "network.capacity",
-                f"the loss is that of node {self.node + 1}, but L is the capacity of another, "
-                f"where more room does not lessen it. Write L for node {self.node + 1}.",
+                f"the loss is that of {label}, but L is the capacity of another, "
+                f"where more room does not lessen it. Write L for {label}.",
             )
         return network
 
     def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
         if network.sized:
             return []
-        nodes = [str(node + 1) for node in self.to_size(network).sized]
+        nodes = [network.names[node] for node in self.to_size(network).sized]
+        word = "" if network.is_named else "nodes " if len(nodes) > 1 else "node "
         return [
-            f"That is the capacity of node{'s' * (len(nodes) > 1)} {', '.join(nodes)}, in place of "
-            f"the file's {self.own_level(network)}. Write L in network.capacity to choose which."
+            f"That is the capacity of {word}{', '.join(nodes)}, in place of the file's "
+            f"{self.own_level(network)}. Write L in {network.capacity_key} to choose which."
         ]
 
     def lost_to_overload(self, network: Network) -> float:
@@ -84,24 +103,23 @@ class Loss(CustomerShare):
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)
         if not np.isfinite(network.capacity)[self.counted(network.nodes) > 0].any():
-            which = "no node has a" if self.node is None else f"node {self.node + 1} has no"
+            which = "no node has a" if self.node is None else f"{network.label(self.node)} has no"
             yield Mistake(
                 "event.kind",
                 f"event.kind is loss, but {which} capacity. "
-                "Write network.capacity: L to try each level as the capacity.",
+                f"Write {network.capacity_key}: L to try each level as the capacity.",
             )
         elif (own := self.own_level(network)) not in (None, level):
             yield Mistake(
                 "levels",
                 f"the capacities are fixed, so the one level of this loss is {own}. Leave levels "
-                "out, or write L in network.capacity to try each level as that capacity.",
+                f"out, or write L in {network.capacity_key} to try each level as that capacity.",
             )
 
-    @property
-    def definition(self) -> str:
+    def definition(self, network: Network) -> str:
         if self.node is None:
             return "The loss is the long-run share of arrivals that are turned away by a full node."
         return (
-            f"The loss is the long-run share of the customers offered to node {self.node + 1} "
-            "that find it full."
+            "The loss is the long-run share of the customers offered to "
+            f"{network.label(self.node)} that find it full."
         )

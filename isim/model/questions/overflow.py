@@ -10,6 +10,7 @@ import numpy as np
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import Mistake
 from isim.model.events import Events
+from isim.model.features import BACKLOG, NETWORK_EMPTY, NODE_EMPTY, STEADY_STATE, Feature
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Question, Words
 
@@ -19,9 +20,8 @@ class Overflow(Question):
     kind = "overflow"
     words = Words("L", "level", "γ(L)", "the probability", "overflowed", "level L", "γ̃(L)")
 
-    @property
-    def subject(self) -> str:
-        return "the population" if self.node is None else f"node {self.node + 1}"
+    def subject(self, network: Network) -> str:
+        return "the population" if self.node is None else network.label(self.node)
 
     def per_cycle(self, level: int) -> "CycleOverflow":
         """Overflow in one cycle, from the start that this question has at the level."""
@@ -36,12 +36,13 @@ class Overflow(Question):
 
     def least_level(self, network: Network) -> int:
         backlog = self.backlog(network.nodes, 1) or (0,) * network.nodes
-        return max([1, *(backlog[node] for node in network.sized)])
+        rooms = (backlog[node] - network.stations[node].uncounted_places for node in network.sized)
+        return int(max([1, *rooms]))
 
     def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
         advice = (
             "To size a buffer by the share of customers that it loses, "
-            "write event.kind: loss and network.capacity: L."
+            f"write event.kind: loss and {network.capacity_key}: L."
         )
         if is_out_of_reach:
             return ["That is merely more than there is room for.", advice]
@@ -56,9 +57,9 @@ class Overflow(Question):
         supply = np.inf if network.fed[self.node] else backlog[network.reaches[:, self.node]].sum()
         return float(min(capacity[self.node], supply))
 
-    def to_document(self) -> dict[str, Any]:
+    def to_document(self, network: Network) -> dict[str, Any]:
         return {
-            "node": None if self.node is None else self.node + 1,
+            "node": self.written_node(network),
             "until": "network-empty",
             "start": None,
             "start_share": None,
@@ -70,7 +71,7 @@ class Overflow(Question):
 class TimeAbove(Overflow):
     """The long-run share of time at or above the level."""
 
-    is_long_run = True
+    is_long_run, feature = True, STEADY_STATE
 
     def scores(self, events: Events, level: Level) -> Floats:
         return np.asarray(events.elapsed * (self.height(events.before) >= level))
@@ -78,9 +79,8 @@ class TimeAbove(Overflow):
     def exposure(self, events: Events) -> Floats:
         return events.elapsed
 
-    @property
-    def definition(self) -> str:
-        return f"γ(L) is the long-run share of time that {self.subject} is at or above L."
+    def definition(self, network: Network) -> str:
+        return f"γ(L) is the long-run share of time that {self.subject(network)} is at or above L."
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ class CycleOverflow(Overflow):
     start: tuple[int, ...] | None = None
     start_share: tuple[float, ...] | None = None
 
-    is_long_run = False
+    is_long_run, feature = False, NETWORK_EMPTY
+    known_fields = ("node", "start", "start_share")
     until, what_empties = "network-empty", "the network"
 
     def scores(self, events: Events, level: Level) -> Flags:
@@ -99,6 +100,11 @@ class CycleOverflow(Overflow):
     def exposure(self, events: Events) -> Flags:
         """The events that end a cycle."""
         return np.asarray(events.before.any(axis=0) > events.after.any(axis=0))
+
+    def features(self, network: Network, level: Level) -> Iterator[Feature]:
+        yield from super().features(network, level)
+        if self._asked_start(level) and not self.starts_empty(network, level):
+            yield BACKLOG
 
     def _asked_start(self, level: int) -> tuple[int, ...] | None:
         shares = self.start_share or ()
@@ -119,33 +125,45 @@ class CycleOverflow(Overflow):
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         key = "event.start" if self.start else "event.start_share"
         nodes = zip(self._asked_start(level) or (), network.capacity, strict=False)
-        for node, (queue, room) in enumerate(nodes, start=1):
+        for node, (queue, room) in enumerate(nodes):
             if queue > room:
                 yield Mistake(
-                    key, f"node {node} starts with {queue} customers but has room for {room:.0f}."
+                    key,
+                    f"{network.label(node)} starts with {queue} customers "
+                    f"but has room for {room:.0f}.",
                 )
 
-    @property
-    def definition(self) -> str:
-        queues = ", ".join(f"{each:g}" for each in self.start or self.start_share or ())
+    def definition(self, network: Network) -> str:
+        asked = self.start or self.start_share or ()
+        queues = ", ".join(f"{each:g}" for each in asked)
+        if asked and network.is_named:
+            queues = ", ".join(f"{k}: {each:g}" for k, each in _by_node(network, asked).items())
         start = queues and f", starting from ({queues}){' × L' * bool(self.start_share)}"
         return (
-            f"γ(L) is the probability that {self.subject} reaches L "
+            f"γ(L) is the probability that {self.subject(network)} reaches L "
             f"before {self.what_empties} empties{start}."
         )
 
-    def to_document(self) -> dict[str, Any]:
-        return super().to_document() | {
+    def to_document(self, network: Network) -> dict[str, Any]:
+        return super().to_document(network) | {
             "until": self.until,
-            "start": self.start and list(self.start),
-            "start_share": self.start_share and list(self.start_share),
+            "start": self.start and _by_node(network, self.start),
+            "start_share": self.start_share and _by_node(network, self.start_share),
         }
+
+
+def _by_node(network: Network, values: tuple[float, ...]) -> Any:
+    """As a file has them: a list, or a mapping of names."""
+    if not network.is_named:
+        return list(values)
+    return {name: value for name, value in zip(network.names, values, strict=True) if value}
 
 
 @dataclass(frozen=True)
 class SpellOverflow(CycleOverflow):
     """The chance that one node reaches the level before a departure leaves it empty."""
 
+    feature = NODE_EMPTY
     until, what_empties = "node-empty", "it"
 
     def exposure(self, events: Events) -> Flags:

@@ -9,13 +9,14 @@ from isim.model.questions.delay import Delay, Wait
 from isim.model.questions.loss import Loss
 from isim.model.questions.overflow import CycleOverflow, SpellOverflow, TimeAbove
 
+QUESTIONS = (CycleOverflow, SpellOverflow, TimeAbove, Loss, Delay, Wait)
 CYCLES = {each.until: each for each in (CycleOverflow, SpellOverflow)}
 SHARES_OF_CUSTOMERS = {each.kind: each for each in (Loss, Delay, Wait)}
 KINDS: dict[str, type[Question]] = {CycleOverflow.kind: CycleOverflow, **SHARES_OF_CUSTOMERS}
 
 
 def question_of(event: Mapping[str, Any]) -> Question:
-    """`event` is as a file or a saved result has it, with nodes counted from 1."""
+    """`event` is as the list form has it, with nodes counted from 1."""
     raise_if_any(_clashes(event))
     node = event["node"] - 1 if event.get("node") else None
     if event.get("kind") in SHARES_OF_CUSTOMERS:

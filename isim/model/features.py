@@ -1,0 +1,58 @@
+"""What a problem may use. Whatever answers one lists what it understands, and refuses the rest.
+
+A new feature joins none of the sets below: they are the promises of code that has not heard of it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Feature:
+    # They end the sentence "... serves no problem with".
+    words: str
+
+
+NETWORK_EMPTY = Feature("overflow in a busy cycle")
+NODE_EMPTY = Feature("until: node-empty")
+STEADY_STATE = Feature("steady_state")
+LOSS = Feature("loss")
+DELAY = Feature("delay")
+WAIT = Feature("wait")
+WHOLE_NETWORK = Feature("no event.node")
+ONE_NODE = Feature("event.node")
+BACKLOG = Feature("a backlog")
+
+ROUTING = Feature("routing other than a tandem")
+SERVERS = Feature("several servers")
+INFINITE_SERVERS = Feature("infinite servers")
+CAPACITY = Feature("a capacity")
+OTHER_TIMES = Feature("non-exponential times")
+UNTILTABLE_TIMES = Feature("lognormal, Weibull or Pareto times")
+MMPP = Feature("an mmpp")
+
+ANY_PLACE = frozenset({WHOLE_NETWORK, ONE_NODE})
+CYCLES = frozenset({NETWORK_EMPTY, NODE_EMPTY, BACKLOG})
+OVERFLOWS = CYCLES | {STEADY_STATE}
+BASIC_QUESTIONS = OVERFLOWS | ANY_PLACE | {LOSS, DELAY, WAIT}
+
+JACKSON_NETWORKS = frozenset({ROUTING, SERVERS, CAPACITY})
+RENEWAL_TIMES = frozenset({OTHER_TIMES, UNTILTABLE_TIMES})
+# One class of customers, who come singly, wait their turn, and are never blocked.
+FIRST_COME_NETWORKS = JACKSON_NETWORKS | RENEWAL_TIMES | {INFINITE_SERVERS, MMPP}
+FIRST_COME_PROBLEMS = FIRST_COME_NETWORKS | BASIC_QUESTIONS
+
+# What the event engine runs, for mc, split and auto. This set alone grows with the engine.
+SIMULATED = FIRST_COME_PROBLEMS
+
+
+def unknown_class(thing: object) -> Feature:
+    return Feature(f"the kind {type(thing).__name__}")
+
+
+def unknown_fields(record: Any, *known: str) -> Iterator[Feature]:
+    """A field that nobody has given a feature is one of its own, wherever it is set."""
+    for field in fields(record):
+        if field.name not in known and getattr(record, field.name) != field.default:
+            yield Feature(f"the key {field.name}")
