@@ -17,6 +17,7 @@ from isim.methods.split import forecast
 from isim.methods.split.design import TreeDesign
 from isim.methods.split.method import Split
 from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.features import SIMULATED
 from isim.model.problem import Problem
 
 BOUNDED = "Bounded weights back its error bar."
@@ -29,6 +30,7 @@ COMMON_VARIANCE, QUICK_STEPS = 100, 1e7
 
 class Auto(Estimator):
     name, label = "auto", "Auto"
+    understands = SIMULATED
     remedy = MORE_REPLICATIONS
 
     def __init__(self, solvable: Sequence[Estimator], others: Sequence[Estimator]) -> None:

@@ -15,6 +15,7 @@ from isim.exact.product_form import log_cycle_steps
 from isim.methods import needs
 from isim.methods.base import Design, Estimator, MarkovDesign, Options
 from isim.methods.split.design import TreeDesign
+from isim.model.features import SIMULATED
 from isim.model.measure import Unchanged
 from isim.model.problem import Problem
 
@@ -41,6 +42,7 @@ def _runs_as_a_chain(problem: Problem) -> bool:
 
 class MonteCarlo(Estimator):
     name, label = "mc", "MC"
+    understands = SIMULATED
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         if _runs_as_a_chain(problem):

@@ -12,6 +12,7 @@ from isim.methods.split import forecast
 from isim.methods.split.design import TreeDesign
 from isim.methods.split.learning import learn
 from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.features import SIMULATED
 from isim.model.problem import Problem
 
 # A check by splitting goes for this error, if its budget allows.
@@ -20,6 +21,7 @@ CHECK_RE = 0.025
 
 class Split(Estimator):
     name, label = "split", "Split"
+    understands = SIMULATED
     remedy = MORE_REPLICATIONS
 
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
