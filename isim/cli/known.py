@@ -27,7 +27,8 @@ def rows_of(runs: Sequence[CellRun]) -> Rows:
 
 def sheet_of(rows: Rows) -> Sheet:
     samples = {method: run for row in rows.values() for method, run in row.items()}
-    words = next(iter(samples.values())).job.problem.question.words
+    problem = next(iter(samples.values())).job.problem
+    words = problem.question.words_for(problem.network)
     keys = [Column(words.symbol, [level for level, _ in rows])]
     if any(b for _, b in rows):
         keys.append(Column("b", [b for _, b in rows]))

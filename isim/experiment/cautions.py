@@ -1,18 +1,21 @@
 """What is allowed in an experiment, but is more often a slip than meant."""
 
-from isim.experiment.spec import Document
+import math
+from collections.abc import Sequence
+
+from isim.model.network import Network
+from isim.model.questions.base import Level
 
 
-def cautions(experiment: Document) -> list[str]:
-    """Of an experiment as plain data, so that a saved result carries them too."""
-    network, found = experiment["network"], []
-    nodes = zip(network.get("servers", ()), network.get("capacity", ()), strict=True)
-    for node, (servers, capacity) in enumerate(nodes, start=1):
-        room = min(experiment["levels"]) if capacity == "L" else capacity
-        if "inf" not in (servers, room) and room < servers:
+def cautions(network: Network, levels: Sequence[Level]) -> list[str]:
+    found = []
+    for node, station in enumerate(network.at_level(min(levels)).stations):
+        servers, room = station.servers, station.capacity
+        if room < servers < math.inf:
             found.append(
-                f"Node {node} cannot use all its {servers} servers with a capacity of {room}, "
-                f"which counts those in service too. For {room} waiting "
-                f"place{'s' * (room > 1)}, write {servers + room}."
+                f"{network.label(node, 'Node')} cannot use all its {servers} servers with a "
+                f"capacity of {room}, which counts those in service too. For {room} waiting "
+                f"place{'s' * (room > 1)}, write "
+                f"{f'waiting_room: {room}' if network.is_named else servers + room}."
             )
     return found

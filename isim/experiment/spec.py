@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from isim.experiment.network_document import network_document
+from isim.experiment.reading.list_form import list_document
+from isim.experiment.reading.named_form import named_document
 from isim.methods.base import B, Method, Options
 from isim.methods.table import METHODS
 from isim.model.network import Network
@@ -80,8 +81,8 @@ class Experiment:
         return {
             "format": FORMAT,
             "title": self.title,
-            "network": network_document(self.system),
-            "event": self.event.to_document(),
+            "network": (named_document if self.system.is_named else list_document)(self.system),
+            "event": self.event.to_document(self.system),
             "levels": list(self.levels),
             "methods": {spec.name: spec.to_document() for spec in self.methods},
             "baseline": self.baseline,

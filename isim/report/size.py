@@ -1,6 +1,5 @@
 """The sheet of `isim size`."""
 
-from isim.experiment.cautions import cautions
 from isim.experiment.spec import Document
 from isim.model.questions.base import level_text
 from isim.report import figures
@@ -17,7 +16,7 @@ def size_sheets(document: Document) -> list[Sheet]:
         _answer(view, document),
         *document["notes"],
         view.definition,
-        *cautions(view.experiment),
+        *view.cautions,
         *view.footnotes(view.cells),
     ]
     values = ungrouped(view.value_column(view.cells))

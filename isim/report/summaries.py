@@ -11,6 +11,7 @@ REGION_LEGEND = "BRE: bounded relative error. ERE: exponentially growing. IRE: i
 
 def learn_sheets(document: Document) -> list[Sheet]:
     steps = document["iterations"]
+    view = View(document)
     estimates = [
         (
             "no hits"
@@ -23,9 +24,9 @@ def learn_sheets(document: Document) -> list[Sheet]:
     groups = ungrouped(
         Column("L", [str(step["level"]) for step in steps]),
         Column("paths", [f"{step['replications']:,}" for step in steps]),
-        Column(View(document).heading(is_sampled=True), figures.with_errors(estimates)),
+        Column(view.heading(is_sampled=True), figures.with_errors(estimates)),
     )
-    title = f"{View(document).title}: SDA learning with b = {figures.b_text(document['b'])}"
+    title = f"{view.title}: SDA learning with b = {figures.b_text(document['b'])}"
     note = "Early iterations can be far off. 'isim run' estimates afresh from the last measure."
     return [
         Sheet(title, [Column("iteration", [str(k + 1) for k in range(len(steps))])], groups, [note])
@@ -35,7 +36,9 @@ def learn_sheets(document: Document) -> list[Sheet]:
 def path_sheets(document: Document) -> list[Sheet]:
     points, rate = document["points"], document["decay_rate"]
     columns = (Column(f"x{axis + 1} / L", [f"{p[axis]:.4f}" for p in points]) for axis in (0, 1))
-    title = f"{View(document).title}: the most likely path to overflow of node 2"
+    view = View(document)
+    second = view.network.label((view.network.line or (1,))[-1])
+    title = f"{view.title}: the most likely path to overflow of {second}"
     note = f"The decay rate is {rate:.4f}: the probability falls like exp(-{rate:.4f} L)."
     return [
         Sheet(

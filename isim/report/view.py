@@ -6,10 +6,11 @@ from typing import TypeVar
 
 from isim.experiment.cautions import cautions
 from isim.experiment.cell import Cell
+from isim.experiment.reading.network import read_saved
 from isim.experiment.spec import Document
-from isim.model.questions.base import Level, Question, Words, level_text
+from isim.model.questions.base import Level, Words, level_text
 from isim.model.questions.overflow import CycleOverflow, Overflow
-from isim.model.questions.table import question_of
+from isim.model.traffic import tandem_routing
 from isim.report.figures import MISSING, b_text, estimates
 from isim.report.sheet import Column
 
@@ -23,6 +24,7 @@ MOST_PLACES_IN_A_NOTE = 8
 class View:
     def __init__(self, document: Document) -> None:
         self.experiment: Document = document["experiment"]
+        self.network, self.question = read_saved(self.experiment)
         self.cells = [Cell.from_document(cell) for cell in document.get("cells", ())]
 
     @cached_property
@@ -42,35 +44,32 @@ class View:
     @property
     def title(self) -> str:
         """With the rates of a short Jackson tandem after it, as the papers' captions have."""
-        network = self.experiment["network"]
-        nodes = len(network["service"])
+        network, nodes = self.network, self.network.nodes
         title = str(self.experiment["title"] or f"A network of {nodes} node{'s' * (nodes > 1)}")
-        is_tandem = network["routing"] == "tandem" and set(network.get("servers", ())) == {1}
-        if not (is_tandem and isinstance(self.question, Overflow)):
+        is_tandem = network.routing == tandem_routing(nodes) and list(network.sources) == [0]
+        is_short = nodes < MOST_RATES_IN_A_TITLE and set(network.servers) == {1}
+        if not (is_tandem and is_short and network.jackson and isinstance(self.question, Overflow)):
             return title
-        first, *later = network["arrival"]
-        rates = [first, *network["service"]]
-        if any(later) or nodes >= MOST_RATES_IN_A_TITLE or dict in map(type, rates):
-            return title
+        rates = [network.jackson.arrival[0], *network.jackson.service]
         return f"{title} ({', '.join(f'{rate:g}' for rate in rates)})"
 
     @property
     def opening_notes(self) -> list[str]:
         """The definition, unless γ(L) is the papers' overflow of the population; any cautions."""
         definition = [] if self.question == CycleOverflow() else [self.definition]
-        return definition + cautions(self.experiment)
+        return definition + self.cautions
 
-    @cached_property
-    def question(self) -> Question:
-        return question_of(self.experiment["event"])
+    @property
+    def cautions(self) -> list[str]:
+        return cautions(self.network, self.experiment["levels"])
 
     @property
     def definition(self) -> str:
-        return self.question.definition
+        return self.question.definition(self.network)
 
     @property
     def words(self) -> Words:
-        return self.question.words
+        return self.question.words_for(self.network)
 
     def heading(self, is_sampled: bool) -> str:
         return f"{self.words.estimate} ± RE%" if is_sampled else self.words.value

@@ -41,7 +41,7 @@ def test_a_saved_result_can_be_drawn(saved):
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("name", ["every-key", "any-times"])
+@pytest.mark.parametrize("name", ["every-key", "any-times", "named"])
 def test_a_format_1_experiment_file_keeps_its_meaning(name):
     saved = json.loads((FIXTURES / f"{name}.json").read_text())
     assert api.load(FIXTURES / f"{name}.yaml").to_document() == saved["experiment"]

@@ -114,3 +114,15 @@ def mild_question(network, seed):
     ]
     event = events[seed % len(events)]
     return event, 2 * last + 1 if "start" in event else 3
+
+
+def named(lists):
+    """The same network in the named form, with nodes n1, n2 and so on."""
+    count = len(lists["service"])
+    columns = dict(lists)
+    if not isinstance(lists["arrival"], list):
+        columns["arrival"] = [lists["arrival"]] + [0] * (count - 1)
+    rows = columns.pop("routing", np.eye(count, k=1).tolist())
+    columns["next"] = [{f"n{k + 1}": share for k, share in enumerate(row)} for row in rows]
+    nodes = ({key: column[k] for key, column in columns.items()} for k in range(count))
+    return {"nodes": {f"n{k + 1}": node for k, node in enumerate(nodes)}}

@@ -59,7 +59,7 @@ def read_times(entry: Entry) -> Times:
     except InputError as error:
         (mistake,) = error.mistakes
         raise given.get(mistake.place, body).error(mistake.cause) from None
-    if form.checks_mean and not SMALLEST <= times.mean <= LARGEST:
+    if form.checks_mean and not (SMALLEST <= times.mean <= LARGEST or entry.is_saved):
         raise body.error(f"the mean is {times.mean:.3g}, outside {SMALLEST:g} to {LARGEST:g}.")
     return times
 

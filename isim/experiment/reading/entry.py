@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -11,7 +12,7 @@ from itertools import pairwise
 from isim.experiment.reading.collector import MOST_MISTAKES, Collector
 from isim.experiment.reading.keys import hint_for, normal_key
 from isim.experiment.reading.numbers import parse_number
-from isim.experiment.reading.tree import Node
+from isim.experiment.reading.tree import SAVED, Node
 from isim.model.errors import InputError, suggestion
 
 SMALLEST, LARGEST = 1e-30, 1e30
@@ -33,6 +34,11 @@ class Entry:
     # Empty for a flag, whose place already names it.
     key: str = ""
 
+    @property
+    def is_saved(self) -> bool:
+        """Then it was checked as the user wrote it, and its saved form may lie past a limit."""
+        return self.node.place == SAVED
+
     def error(self, cause: str) -> InputError:
         return InputError.at(self.node.place, f"{self.key}: {cause}" if self.key else cause)
 
@@ -49,6 +55,10 @@ class Entry:
             raise self.unexpected("a line of text (put it in quotes)")
         kept = (c if c.isprintable() or c in _JOINERS else " " for c in self.node.text)
         return " ".join("".join(kept).split())
+
+    def name(self) -> str:
+        """An accent is one letter or two, depending on the system that typed it."""
+        return unicodedata.normalize("NFC", self.text())
 
     def is_word(self, word: str) -> bool:
         return normal_key(self.node.text or "") == normal_key(word)
@@ -83,7 +93,7 @@ class Entry:
         value = self.decimal(wanted)
         if value < 0 or (value == 0 and not zero) or value.is_infinite():
             raise self.unexpected(wanted)
-        if value and not SMALLEST <= float(value) <= most:
+        if value and not (SMALLEST <= float(value) <= most or self.is_saved):
             raise self.unexpected(
                 f"{noun} from {0 if zero and most < LARGEST else SMALLEST:g} to {most:g}"
             )
@@ -143,25 +153,33 @@ class Entry:
                     raise Entry(right, self.key).error(cause)
         return items
 
-    def pairs(self, collector: Collector) -> list[tuple["Entry", "Entry"]]:
+    def refuse_decimal_comma(self) -> None:
+        """In {cv: 0,5}, the 5 is a key."""
+        if self.node.follows_tightly and (text := self.node.text or "")[:1].isdigit():
+            raise self.error(f"',{text[:60]}' looks like a decimal comma. {_DECIMAL_COMMA}")
+
+    def pairs(self, collector: Collector, are_names: bool = False) -> list[tuple["Entry", "Entry"]]:
         """The keys and values of a mapping, merge keys resolved. Nothing is an empty mapping."""
+
+        def spelled(key: Entry) -> str:
+            return key.name() if are_names else normal_key(key.node.text or "")
+
         if self.node.pairs is None and not self.node.is_null:
             raise self.unexpected("keys and values")
         own: dict[str, tuple[Entry, Entry]] = {}
         merged: dict[str, tuple[Entry, Entry]] = {}
         for key_node, value in self.node.pairs or ():
             key = Entry(key_node, self.key)
-            name = normal_key(key_node.text or "")
             if key_node.text is None:
                 collector.add(key.unexpected("a key"))
-            elif name == "<<":
+            elif (name := spelled(key)) == "<<":
                 for other in Entry(value, self.key).items():
-                    for pair in other.pairs(collector):
-                        merged.setdefault(normal_key(pair[0].node.text or ""), pair)
+                    for pair in other.pairs(collector, are_names):
+                        merged.setdefault(spelled(pair[0]), pair)
             elif name in own:
                 collector.add(key.repeats(own[name][0]))
             else:
-                own[name] = key, Entry(value, f"{self.key}.{key_node.text[:60]}".lstrip("."))
+                own[name] = key, Entry(value, f"{self.key}.{key.text()[:60]}".lstrip("."))
             if len(collector.mistakes) >= MOST_MISTAKES:
                 collector.finish()
         return list((merged | own).values())
@@ -170,7 +188,11 @@ class Entry:
         return self.error(f"'{self.node.text}' is given twice; the first is at {first.node.place}.")
 
     def fields(
-        self, collector: Collector, known: Sequence[str], aliases: dict[str, str] | None = None
+        self,
+        collector: Collector,
+        known: Sequence[str],
+        aliases: dict[str, str] | None = None,
+        may_hold_anchors: bool = False,
     ) -> dict[str, "Entry"]:
         """The values of a mapping by their proper keys. A key without a value is left out."""
         if self.node.pairs is None and not self.node.is_null:
@@ -186,16 +208,19 @@ class Entry:
                 found[name] = key, value
             elif len(collector.mistakes) >= MOST_MISTAKES:
                 break
-            elif key.node.follows_tightly and name[:1].isdigit():
-                collector.add(key.error(f"',{name}' looks like a decimal comma. {_DECIMAL_COMMA}"))
-            elif not _only_holds_anchors(name, value.node, known):
-                hint = hint_for(name[:60], known)
-                collector.add(key.error(f"unknown key {(key.node.text or '')[:60]!r}. {hint}"))
+            elif not (may_hold_anchors and _only_holds_anchors(name, value.node, known)):
+                collector.attempt(key.refuse_unknown_key, known)
         return {name: value for name, (_, value) in found.items() if not value.node.is_null}
+
+    def refuse_unknown_key(self, known: Sequence[str]) -> None:
+        self.refuse_decimal_comma()
+        text = (self.node.text or "")[:60]
+        raise self.error(f"unknown key {text!r}. {hint_for(normal_key(text), known)}")
 
 
 def _only_holds_anchors(name: str, node: Node, known: Sequence[str]) -> bool:
     """A key of the writer's own, such as `defaults: &base`, which is no slip for a known one."""
     inner = [value for _, value in node.pairs or ()] or node.items or []
-    is_used = node.is_aliased or (bool(inner) and all(each.is_aliased for each in inner))
+    defines = [each.is_aliased and not each.is_alias for each in inner]
+    is_used = not node.is_alias and (node.is_aliased or (bool(inner) and all(defines)))
     return is_used and not get_close_matches(name[:60], known, cutoff=0.8)

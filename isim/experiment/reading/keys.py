@@ -19,7 +19,7 @@ _SETTINGS = (
 )
 OVERRIDABLE = (*_SETTINGS, "b")
 TOP_KEYS = ("format", "title", "network", "event", *_SETTINGS, "sweep")
-NETWORK_KEYS = ("arrival", "service", "routing", "servers", "capacity")
+NETWORK_KEYS = ("nodes", "arrival", "service", "routing", "servers", "capacity")
 EVENT_KEYS = ("kind", "node", "until", "start", "start_share", "steady_state")
 ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
 _CAPACITY = (
@@ -28,20 +28,23 @@ _CAPACITY = (
 )
 _NOT_MODELLED = "isim has one class of customers, who come singly and are served in turn."
 # Ciw's and simmer's names, and everyday ones.
+_ROOMS = ("queue_capacities", "queue_capacity", "queue_size", "buffer", "buffer_size")
 _FOREIGN_KEYS = {
     "arrival_distributions": "Write network.arrival.",
     "service_distributions": "Write network.service.",
     "number_of_servers": "Write network.servers. "
     "A network.capacity counts those in service as well as those waiting.",
-    "queue_capacities": _CAPACITY,
-    "queue_capacity": _CAPACITY,
-    "queue_size": _CAPACITY,
-    "buffer": _CAPACITY,
-    "buffer_size": _CAPACITY,
+    **dict.fromkeys(_ROOMS, _CAPACITY),
+    **dict.fromkeys(("waiting_room", "next"), "It belongs to a node, under 'network.nodes:'."),
     "batching_distributions": _NOT_MODELLED,
     "class_change_matrices": _NOT_MODELLED,
     "priority_classes": _NOT_MODELLED,
     "service_disciplines": _NOT_MODELLED,
+}
+_FOREIGN_KEYS_OF_A_NODE = {
+    "routing": "Write next, with a name or with names and their probabilities.",
+    "number_of_servers": "Write servers.",
+    **dict.fromkeys(_ROOMS, "Write waiting_room, for the places beside the servers."),
 }
 
 
@@ -50,6 +53,8 @@ def normal_key(text: str) -> str:
 
 
 def hint_for(unknown: str, known: Sequence[str]) -> str:
+    if "next" in known and ":" not in unknown:
+        return _FOREIGN_KEYS_OF_A_NODE.get(unknown) or suggestion(unknown, known)
     if unknown in _FOREIGN_KEYS:
         return _FOREIGN_KEYS[unknown]
     if ":" in unknown:

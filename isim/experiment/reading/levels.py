@@ -8,7 +8,7 @@ from typing import TypeVar
 from isim.experiment.reading.collector import read_all
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.methods import read_range
-from isim.experiment.reading.network import MAX_LEVEL
+from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.reading.numbers import parse_number
 from isim.model.errors import InputError
 from isim.model.questions.base import Level
@@ -22,11 +22,11 @@ def too_many_cells(entry: Entry) -> InputError:
     return entry.error(f"this makes more than the limit of {MAX_CELLS:,} cells.")
 
 
-def read_levels(entry: Entry, are_times: bool) -> tuple[Level, ...]:
+def read_levels(entry: Entry, are_times: bool, least: int) -> tuple[Level, ...]:
     if re.fullmatch(r"[0-9]{1,3}(,0[0-9]{2})+", entry.node.text or ""):
         raise entry.unexpected("a level or a list of levels")
     if not are_times:
-        return _expanded(entry, 1, _customers)
+        return _expanded(entry, least, lambda item: _customers(item, least))
     # Bare whole numbers such as 10,20 are a list, as for every flag, but 0,5 is surely a half.
     is_suspect = entry.node.items or re.match(r"0,[0-9]+$", entry.node.text or "")
     if is_suspect and entry.count <= MAX_CELLS:
@@ -38,14 +38,14 @@ def read_ranges(entry: Entry) -> tuple[float, ...]:
     return _expanded(entry, 0, read_range)
 
 
-def _customers(entry: Entry) -> int:
+def _customers(entry: Entry, least: int) -> int:
     value = parse_number(entry.node.text or "")
     if value and value > 0 and value != value.to_integral_value():
         raise entry.error(
-            f"expected a whole number of 1 or more, not {entry.node.text!r}. This level counts "
-            "customers; it is a time only with event.kind: delay or wait."
+            f"expected a whole number of {least} or more, not {entry.node.text!r}. This level "
+            "counts customers; it is a time only with event.kind: delay or wait."
         )
-    return entry.whole(1, MAX_LEVEL)
+    return entry.whole(least, MAX_LEVEL)
 
 
 def _time(entry: Entry) -> float:

@@ -6,7 +6,8 @@ from typing import Any
 
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.network import MAX_LEVEL, per_node
+from isim.experiment.reading.node_keys import MAX_LEVEL
+from isim.experiment.reading.nodes import Nodes
 from isim.experiment.reading.tree import Node
 from isim.experiment.spec import MethodSpec
 from isim.methods.base import B, Options
@@ -57,13 +58,13 @@ def read_range(entry: Entry) -> float:
     return entry.whole_or_infinite(0, MAX_LEVEL)
 
 
-def _b(entry: Entry, nodes: int | None) -> B | None:
+def _b(entry: Entry, nodes: Nodes) -> B | None:
     if entry.is_word("best"):
         return None
-    return per_node(entry, entry.items(), nodes, read_range) if entry.is_list else read_range(entry)
+    return nodes.listed(entry, entry.items(), read_range) if entry.is_list else read_range(entry)
 
 
-def read_method(listing: Listing, nodes: int | None) -> MethodSpec:
+def read_method(listing: Listing, nodes: Nodes) -> MethodSpec:
     collector, fields = Collector(), dict(listing.fields)
     label = collector.attempt(fields.pop("label").text) if "label" in fields else None
     by_level: dict[int, B | None] = {}

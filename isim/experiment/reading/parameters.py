@@ -66,12 +66,12 @@ def hyperexponential_cv(entry: Entry) -> float:
     return cv
 
 
-def _chance(entry: Entry) -> float:
+def chance(entry: Entry) -> float:
     return entry.amount("a probability", True, 1)
 
 
 def probabilities(entry: Entry) -> tuple[float, ...]:
-    values = read_all(_chance, entry.amounts())
+    values = read_all(chance, entry.amounts())
     if len(values) > MOST_BRANCHES:
         raise entry.error(f"there are more than the limit of {MOST_BRANCHES}.")
     if abs(math.fsum(values) - 1) > 1e-9:
@@ -92,7 +92,7 @@ def phase_rates(entry: Entry) -> tuple[float, ...]:
 
 
 def continues(entry: Entry) -> tuple[float, ...]:
-    return () if entry.node.items == [] else read_all(_chance, _by_phase(entry))
+    return () if entry.node.items == [] else read_all(chance, _by_phase(entry))
 
 
 def arrival_rates(entry: Entry) -> tuple[float, ...]:

@@ -17,13 +17,14 @@ from isim.experiment.reading.methods import (
     read_method,
 )
 from isim.experiment.reading.network import (
-    count_nodes,
+    form_of,
     placed,
     read_event,
     read_kind,
     read_network,
     under,
 )
+from isim.experiment.reading.nodes import Nodes
 from isim.experiment.reading.text import Source
 from isim.experiment.reading.tree import Node, from_data, parse
 from isim.experiment.spec import FORMAT, Experiment, MethodSpec
@@ -72,7 +73,7 @@ class _Reader:
             raise self.root.error(
                 "this is a saved result, not an experiment. 'isim show' prints it."
             )
-        self.file = self.root.fields(self.collector, TOP_KEYS, ALIASES)
+        self.file = self.root.fields(self.collector, TOP_KEYS, ALIASES, may_hold_anchors=True)
         sweep = self.section("sweep", ("b", "replications"))
         self.file |= {f"sweep.{key}": entry for key, entry in sweep.items()}
         self.fields = {**self.file, **overrides}
@@ -91,15 +92,16 @@ class _Reader:
             self.collector.add(self.root.error("'network' is missing."))
         self.value("format", _format, None)
         network, event = self.section("network", NETWORK_KEYS), self.section("event", EVENT_KEYS)
-        nodes, system = self.collector.attempt(count_nodes, network), None
-        if "network" in self.file and self.file["network"].node.pairs is not None:
-            system = self.collector.attempt(read_network, self.file["network"], network, nodes)
+        section, system = self.file.get("network", self.root), None
+        form = form_of(section, network, self.collector)
+        if "network" in self.file and section.node.pairs is not None:
+            system = self.collector.attempt(read_network, section, form)
         section = self.file.get("event", self.root)
-        question = self.collector.attempt(read_event, section, event, nodes)
+        question = self.collector.attempt(read_event, section, event, form.nodes)
         levels = self.levels(event, system, question)
-        entries = under("network", network) | under("event", event) | self.fields
+        entries = form.entries | under("event", event) | self.fields
         problems = self.problems(system, question, levels, entries)
-        methods, baseline = self.methods(nodes, problems)
+        methods, baseline = self.methods(form.nodes, problems)
         if len(levels) * len(methods) > MAX_CELLS:
             self.collector.add(too_many_cells(self.fields["levels"]))
         target_re = self.value("target_re", _target_re, None)
@@ -137,7 +139,11 @@ class _Reader:
         if "levels" in self.fields:
             # After a slip in the kind, times are the safer guess: whole numbers are times too.
             are_times = KINDS[kind].level_is_time if kind else "kind" in event
-            return self.value("levels", lambda entry: read_levels(entry, are_times), ())
+            # A waiting room may be 0, which a network with mistakes cannot rule out.
+            least = (
+                min(question.least_level(system), 1) if system and question else int(kind != "loss")
+            )
+            return self.value("levels", lambda entry: read_levels(entry, are_times, least), ())
         if system and question and (own := question.own_level(system)):
             return (own,)
         if "kind" not in event or (system and question):
@@ -162,7 +168,7 @@ class _Reader:
         return self.collector.attempt(placed, build, self.root, entries) or []
 
     def methods(
-        self, nodes: int | None, problems: list[Problem]
+        self, nodes: Nodes, problems: list[Problem]
     ) -> tuple[tuple[MethodSpec, ...], str | None]:
         listings, baseline = self.listings(problems)
         takes_b = [name for name in listings if "b" in METHODS[name].options]

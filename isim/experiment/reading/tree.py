@@ -7,13 +7,15 @@ The tree is built from the safe loader's events. YAML's own typing is left out, 
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import yaml
 
 from isim.model.errors import InputError
 
+# The place of what isim has written itself.
+SAVED = "<result>"
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
 MAX_LIST_LENGTH = 100_000
@@ -36,7 +38,11 @@ class Node:
     pairs: list[tuple["Node", "Node"]] | None = None
     # Only a comma stands between it and the item before, as in a decimal comma.
     follows_tightly: bool = False
+    # It defines an anchor that is used, or it is such a use.
     is_aliased: bool = False
+    is_alias: bool = False
+    # How nothing was spelled: `null` or `~`, say.
+    spelling: str = ""
     # With aliases expanded.
     size: int = 1
     depth: int = 0
@@ -52,6 +58,8 @@ class _Builder:
     events: Iterator[Any]
     anchors: dict[str, Node] = field(default_factory=dict)
     written: int = 0
+    spelled_nulls: list[Node] = field(default_factory=list)
+    null_keys: set[str] = field(default_factory=set)
 
     def document(self) -> Node:
         roots = []
@@ -66,6 +74,10 @@ class _Builder:
             raise InputError.at(
                 f"{self.place}:1", "the file is empty. 'isim init' writes one to start from."
             )
+        # As a key, `null` is the name of a node, and then it is that name throughout the file.
+        for node in self.spelled_nulls:
+            if node.spelling in self.null_keys:
+                node.text = node.spelling
         return roots[0]
 
     def at(self, event: Any) -> str:
@@ -82,14 +94,15 @@ class _Builder:
                     place, f"the alias *{event.anchor} has no finished anchor before it."
                 )
             node.is_aliased = True
-            return node
+            return replace(node, is_alias=True)
         if (
             event.tag not in (None, "!")
             and event.tag.removeprefix("tag:yaml.org,2002:") not in _PLAIN_TAGS
         ):
             raise InputError.at(place, f"the tag {event.tag} is not allowed.")
         if isinstance(event, yaml.ScalarEvent):
-            node = Node(place, None if not event.style and event.value in _NULLS else event.value)
+            is_null = not event.style and event.value in _NULLS
+            node = Node(place, spelling=event.value) if is_null else Node(place, event.value)
         else:
             node = self.collection(event, depth)
         if event.anchor:
@@ -103,6 +116,8 @@ class _Builder:
             children.append(child := self.node(event, depth + 1))
             if isinstance(event, yaml.ScalarEvent):
                 child.follows_tightly = getattr(event.start_mark, "index", 0) == end + 1
+            if child.spelling:
+                self.spelled_nulls.append(child)
             end = event.end_mark.index
             node.size += child.size
             node.depth = max(node.depth, child.depth)
@@ -114,6 +129,7 @@ class _Builder:
             node.items = children
         else:
             node.pairs = list(zip(children[::2], children[1::2], strict=True))
+            self.null_keys.update(key.spelling for key in children[::2])
         return node
 
 

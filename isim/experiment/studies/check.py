@@ -1,6 +1,7 @@
 """What can be said of an experiment without running it."""
 
-from isim.experiment.network_document import finite_or_inf
+import math
+
 from isim.experiment.spec import FORMAT, Document, Experiment
 from isim.methods.table import serving
 from isim.model.network import Network
@@ -25,10 +26,15 @@ def _node(network: Network, node: int) -> Document:
     return {
         "node": node + 1,
         "flow": float(network.flows[node]),
-        "top_rate": finite_or_inf(network.top_rates[node]),
+        "top_rate": _finite_or_inf(network.top_rates[node]),
         "load": float(network.loads[node]),
         "service_mean": float(service.mean),
-        "service_cv": finite_or_inf(service.cv),
+        "service_cv": _finite_or_inf(service.cv),
         "arrival_mean": source and float(source.mean),
-        "arrival_cv": source and finite_or_inf(source.cv),
-    }
+        "arrival_cv": source and _finite_or_inf(source.cv),
+    } | ({"name": network.names[node]} if network.is_named else {})
+
+
+def _finite_or_inf(value: float) -> float | str:
+    """Strict JSON has no infinity."""
+    return "inf" if math.isinf(value) else float(value)

@@ -43,9 +43,10 @@ def printed_names() -> list[str]:
 
 def printed_figures(experiment: Experiment) -> Printed:
     """Found by network and event, so that neither a copy nor an edit of a file can mislead."""
+    unnamed = experiment.system.with_stations(name=None)
     for name, figures in _printed_tables().items():
         theirs = read_source(bundled_source(name))
-        if (theirs.system, theirs.event) == (experiment.system, experiment.event):
+        if (theirs.system, theirs.event) == (unnamed, experiment.event):
             return figures
     raise InputError.at(
         "--published",

@@ -65,4 +65,5 @@ def _surface(problem: Problem, iteration: Iteration) -> Document:
     states[:2] = np.indices(shape).reshape(len(shape), -1)
     rates = old_and_new_rates(problem, iteration.measure, states)[1]
     chances = rates[problem.jackson.moves.source == 0].sum(axis=0) / rates.sum(axis=0)
-    return {"move": "service at node 1", "probabilities": chances.reshape(shape[0], -1).tolist()}
+    move = f"service at {problem.network.label(0)}"
+    return {"move": move, "probabilities": chances.reshape(shape[0], -1).tolist()}

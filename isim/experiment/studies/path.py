@@ -13,6 +13,7 @@ from isim.methods.downstream.costs import Costs
 from isim.methods.downstream.subsolution import Subsolution, pieces
 from isim.model.arrays import Floats, Ints
 from isim.model.errors import InputError
+from isim.model.features import ANY_PLACE, OVERFLOWS
 from isim.model.problem import Problem
 from isim.model.questions.overflow import CycleOverflow
 
@@ -24,8 +25,7 @@ def check_has_path(experiment: Experiment) -> Experiment:
     problem = experiment.problem(experiment.levels[0])
     if reason := needs.overflow(problem):
         raise InputError.at(experiment.name, f"'isim path' {reason}. Use 'isim run'.")
-    conditions = (needs.exponential_times, needs.two_node_tandem, needs.plain_nodes)
-    reason = needs.first_unmet(conditions, problem)
+    reason = problem.refusal(OVERFLOWS | ANY_PLACE) or needs.two_node_tandem(problem)
     if not reason and experiment.event.node is not None:
         reason = Subsolution().refusal(problem)
     if reason:

@@ -7,6 +7,7 @@ from functools import partial
 from isim.exact.forward import growing_spaces
 from isim.exact.linear import StiffError
 from isim.exact.true_error import relative_variance
+from isim.experiment.reading.node_keys import network_of
 from isim.experiment.result import environment
 from isim.experiment.running.pool import Task
 from isim.experiment.running.session import Session
@@ -14,11 +15,10 @@ from isim.experiment.running.tasks import Stop
 from isim.experiment.spec import FORMAT, Document
 from isim.methods.pw import pw_measure
 from isim.model.errors import RunError
-from isim.model.jackson import Jackson
 from isim.model.limits import Limits
-from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.questions.overflow import CycleOverflow
+from isim.model.times.gamma import exponential
 
 Rates = tuple[float, float, float]
 
@@ -37,12 +37,13 @@ PAPER_POINTS: dict[str, Rates] = {
 
 
 def region(arrival: float, first: float, second: float) -> str:
-    network, variances = Jackson.tandem(arrival, (first, second)), []
+    entry = {"arrival": exponential(arrival), "service": exponential(first), "next": {1: 1.0}}
+    network, variances = network_of([entry, {"service": exponential(second)}]), []
     for level in LEVELS:
-        problem = Problem(Network.of(network), CycleOverflow(), level)
-        space = next(growing_spaces(problem))
+        problem = Problem(network, CycleOverflow(), level)
+        space, measure = next(growing_spaces(problem)), pw_measure(problem.jackson)
         try:
-            variances.append(relative_variance(problem, space, pw_measure(network), Limits()))
+            variances.append(relative_variance(problem, space, measure, Limits()))
         except StiffError:
             # On the very edge of divergence.
             return "IRE"

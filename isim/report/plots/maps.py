@@ -14,6 +14,7 @@ from isim.experiment.spec import Document
 from isim.experiment.studies.path import path_maps
 from isim.model.arrays import Floats
 from isim.report.plots.axes import log_y, panels, whole_x
+from isim.report.view import View
 
 COLOURS = ("#a6cee3", "#fee08b", "#f4a582")
 REGIONS = {
@@ -74,8 +75,9 @@ def draw_learning(row: SubFigure, document: Document) -> None:
         np.array(document["learned"]["probabilities"]).T, origin="lower", aspect="auto"
     )
     row.colorbar(image, ax=surface, label=f"learned probability of {document['learned']['move']}")
-    whole_x(surface, "customers at node 1")
-    surface.set_ylabel("customers at node 2")
+    network = View(document).network
+    whole_x(surface, f"customers at {network.label(0)}")
+    surface.set_ylabel(f"customers at {network.label(1)}" if network.nodes > 1 else "")
     surface.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 

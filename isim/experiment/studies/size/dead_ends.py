@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isim.experiment.reading.network import MAX_LEVEL
+from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.studies.size.curve import Reading
 from isim.experiment.studies.size.effort import DECISIVE, ROUGH_RE
 from isim.experiment.studies.size.probes import Probes, value_text
 from isim.experiment.studies.size.search import Search
 from isim.model.errors import InputError, RunError
+from isim.model.features import FIRST_COME_PROBLEMS
 from isim.model.questions.loss import Loss
 
 # From so many customers on, a tail that heads far past the last level is not followed further.
@@ -26,11 +27,14 @@ class DeadEnds:
     has_tried_unlimited_room: bool = False
 
     def check_overload(self) -> None:
-        network, question = self.probes.experiment.system, self.probes.experiment.event
-        floor = question.lost_to_overload(network) if isinstance(question, Loss) else 0.0
+        experiment = self.probes.experiment
+        network, question = experiment.system, experiment.event
+        if not isinstance(question, Loss) or experiment.problem(1).refusal(FIRST_COME_PROBLEMS):
+            return
+        floor = question.lost_to_overload(network)
         if floor and math.log10(floor) >= self.probes.log10_target:
             raise RunError(
-                f"No capacity is enough: node {network.bottleneck + 1} has a load of "
+                f"No capacity is enough: {network.label(network.bottleneck)} has a load of "
                 f"{network.loads.max():.4g}, so the loss levels off at {floor:.3g}. "
                 "Make it serve faster, or let fewer arrive."
             )
@@ -63,7 +67,8 @@ class DeadEnds:
         return bool(problem.size * growth > HOPELESS)
 
     def _out_of_reach(self, search: Search) -> str:
-        words, curve = self.probes.experiment.event.words, search.curve
+        experiment, curve = self.probes.experiment, search.curve
+        words = experiment.event.words_for(experiment.system)
         pace = "it falls too slowly, or levels off"
         if curve.has_slope and curve.level_at(0) < 1e30:
             pace = f"it falls too slowly, and at this pace would need {curve.level_at(0):.0e}"
@@ -82,7 +87,7 @@ class DeadEnds:
         # An overloaded node cannot have unlimited room, and the cell may have no answer.
         floor = None
         with suppress(InputError, RunError):
-            network = replace(experiment.system.at_level(math.inf), sized=())
+            network = experiment.system.at_level(math.inf).with_stations(is_sized=False)
             if not (others := question.losing_nodes(network)):
                 return
             probes = Probes(
@@ -90,7 +95,7 @@ class DeadEnds:
             )
             floor = probes.read(question.own_level(network), ROUGH_RE)
         if floor and floor.excess > DECISIVE * floor.error:
-            nodes = " and ".join(f"node {node + 1}" for node in others)
+            nodes = " and ".join(map(network.label, others))
             raise RunError(
                 f"No capacity is enough: the loss levels off at about "
                 f"{value_text(probes.cells[floor.level])}, which is lost at {nodes}. "

@@ -42,7 +42,9 @@ class Probes:
         return Reading(level, excess, error, cell.steps or 0, cell.status == "ok")
 
     def place(self, level: Level) -> str:
-        return f"{self.experiment.event.words.level} {level_text(level)}"
+        return (
+            f"{self.experiment.event.words_for(self.experiment.system).level} {level_text(level)}"
+        )
 
     def _answer(self, level: Level, error: float) -> Cell:
         """By the first of the experiment's methods that serves the level and is not skipped."""

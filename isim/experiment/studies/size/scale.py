@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 
 from isim.experiment.reading.entry import LARGEST, SMALLEST
-from isim.experiment.reading.network import MAX_LEVEL
+from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.model.questions.base import Level
 
 _THREE_DIGITS = Context(prec=3, rounding=ROUND_CEILING)

@@ -21,7 +21,7 @@ from isim.model.questions.base import Level
 
 # A file's `replications` is a sample size for `run`, and would cut a search short.
 LEAST_REPLICATIONS = 10**8
-# How closely to ask whether few enough wait at all.
+# How closely to ask whether level 0 will do.
 ZERO_RE = 0.02
 
 
@@ -50,15 +50,18 @@ def _sized(experiment: Experiment, session: Session, log10_target: float) -> tup
     question, network = experiment.event, probes.experiment.system
     dead_ends = DeadEnds(probes)
     dead_ends.check_overload()
-    scale = TimeScale() if question.level_is_time else Scale(question.least_level(network))
+    least = question.least_level(network)
+    scale = TimeScale() if question.level_is_time else Scale(max(least, 1))
     search = Search(scale, -log10_target * math.log(10), dead_ends.watch)
-    none = decided(probes.read, 0, ROUGH_RE, ZERO_RE) if question.allows_zero else None
+    none = decided(probes.read, 0, ROUGH_RE, ZERO_RE) if question.allows_zero or not least else None
     if none and none.is_enough:
         search.trusted.append(none)
     else:
         # A mild wait is e³ times as rare as any wait, and the target may be nearer than that.
         share = min(max(none.excess, 0.5) / 3, 1) if none else 1
         find(search, probes.read, _first_level(probes, scale, share), experiment.target_re)
+        if none and not (least or search.low):
+            search.trusted.append(none)
     size = answer(search, probes)
     remarks = question.sizing_notes(experiment.system, size.cells[-1].probability == 0)
     return replace(size, notes=(*size.notes, *remarks)), probes
