@@ -6,11 +6,12 @@ from pathlib import Path
 import pytest
 
 import isim as api
-from isim.methods.table import METHODS, serving
+from isim.methods.table import METHODS
 from tests.support import oracles
-from tests.support.cells import assert_agrees, problem_of, run_cell
+from tests.support.cells import assert_agrees, run_cell
 from tests.support.commands import isim
-from tests.support.networks import FEEDBACK, ROOT, TANDEM, THREE_IN_LINE, tandem
+from tests.support.networks import ROOT, TANDEM
+from tests.what_serves_what import tables
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
@@ -50,27 +51,8 @@ def test_the_readme_shows_the_exact_values_of_table_3():
         assert re.search(rf"{cell.level} +{cell.probability:.4e}", shown)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "critical-path"])
-def test_the_table_of_what_serves_what(method):
-    def serves(network, *events):
-        return any(method in serving(problem_of(network, 5, event)) for event in events)
-
-    either = [{}, {"node": 2}]
-    reach = "any" if serves(FEEDBACK, *either) else "tandem"
-    truth = [
-        reach if serves(THREE_IN_LINE, *either) else "two-node tandem",
-        serves(TANDEM, {}),
-        serves(TANDEM, {"node": 2}),
-        serves(TANDEM, *(event | {"start": [2, 1]} for event in either)),
-        serves(TANDEM, {"node": 2, "until": "node-empty"}),
-        serves(TANDEM, *(event | {"steady_state": True} for event in either)),
-        serves(TANDEM | {"servers": 2}, *either),
-        serves(TANDEM | {"capacity": 9}, *either),
-        serves(tandem(1, 3, {"erlang": {"phases": 2, "mean": 0.3}}), *either),
-    ]
-    section = PAGES["methods.md"].read_text("utf-8").partition("## What serves what")[2]
-    network, *marks = re.search(rf"^\| `{method}` \|(.*)\|$", section, re.M)[1].split("|")
-    assert [network.strip(), *(bool(mark.strip()) for mark in marks)] == truth
+def test_the_tables_of_what_serves_what_come_from_the_methods():
+    assert f"\n\n{tables()}\n\n" in PAGES["methods.md"].read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -4,16 +4,21 @@ title: My latency budget
 
 network:
   # Use one unit of time throughout. cv is the standard deviation over the mean.
-  arrival: 1    # a Poisson rate, or the time between arrivals: {gamma: {mean: 1, cv: 1.5}}
-  service:      # for each node in line, a time or a rate
-    - {gamma: {mean: 0.4, cv: 0.7}}
-    - {deterministic: {value: 0.3}}
-    - {exponential: {mean: 0.5}}
-  # servers: [1, 1, 2]
+  nodes:
+    gateway:
+      arrival: 1    # a Poisson rate, or the time between arrivals: {gamma: {mean: 1, cv: 1.5}}
+      service: {gamma: {mean: 0.4, cv: 0.7}}    # a time, or a rate
+      next: app     # or with probabilities, as in {app: 0.9}; the rest leaves
+    app:
+      service: {deterministic: {value: 0.3}}
+      next: db
+    db:
+      service: {exponential: {mean: 0.5}}
+      # servers: 2
 
 event:
   kind: delay   # from arrival until leaving the network
-  # node: 3     # only one visit to this node
+  # node: db    # only one visit to this node
 
 levels: [5, 10, 20]   # times
 

@@ -4,15 +4,16 @@ title: My buffer
 
 network:
   # Use one unit of time throughout. cv is the standard deviation over the mean.
-  arrival: {hyperexponential: {mean: 1, cv: 2}}   # the time between arrivals, or a Poisson rate
-  service:                                        # for each node in line, a time or a rate
-    - {erlang: {phases: 2, mean: 0.5}}
-  # servers: 2
-  capacity: L   # each level in turn; it counts those in service. By node: [60, L]
+  nodes:
+    link:
+      arrival: {hyperexponential: {mean: 1, cv: 2}}   # the time between arrivals, or a Poisson rate
+      service: {erlang: {phases: 2, mean: 0.5}}       # a time, or a rate
+      # servers: 2
+      capacity: L   # each level in turn. It counts those in service; waiting_room does not
 
 event:
   kind: loss
-  # node: 1     # only the losses at this node, as a share of the customers offered to it
+  # node: link  # only the losses at this node, as a share of the customers offered to it
 
 levels: [10, 20, 40]   # capacities
 
