@@ -167,10 +167,10 @@ def test_max_steps_and_the_clock_end_a_run():
         (tandem(1, 2), {"kind": "wait"}, "only delay"),
         (TANDEM, DELAY | {"node": 2}, "first node"),
         (FEEDBACK, DELAY, "tandem"),
-        (TANDEM | {"servers": 2}, DELAY, "one server"),
-        (TANDEM | {"capacity": 9}, DELAY, "unlimited room"),
-        (tandem(1, {"lognormal": {"mean": 0.5, "cv": 1}}), DELAY, "heavy tail"),
-        (tandem({"mmpp": {"rates": [2, 0], "switching": [[0, 1], [1, 0]]}}, 3), DELAY, "tilt"),
+        (TANDEM | {"servers": 2}, DELAY, "several servers"),
+        (TANDEM | {"capacity": 9}, DELAY, "a capacity"),
+        (tandem(1, {"lognormal": {"mean": 0.5, "cv": 1}}), DELAY, "Weibull or Pareto times"),
+        (tandem({"mmpp": {"rates": [2, 0], "switching": [[0, 1], [1, 0]]}}, 3), DELAY, "an mmpp"),
     ],
 )
 def test_what_it_does_not_serve_is_refused_with_the_reason(network, event, reason):
