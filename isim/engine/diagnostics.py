@@ -89,7 +89,8 @@ def cycles_doubt(problem: Problem, tally: Tally) -> str | None:
         return doubt
     network = problem.network
     duration = tally.paths * math.exp(tally.divisor.log_estimate)
-    for node in np.flatnonzero(duration * network.flows / network.visits.diagonal() < FEWEST_HITS):
+    visitors = duration * network.flows / network.visits.diagonal()
+    for node in np.flatnonzero(visitors < FEWEST_HITS).tolist():
         if network.loads[node] > tally.relative_error:
-            return f"Too few of the cycles reach node {node + 1}, which is busy for long spells."
+            return f"Too few of the cycles reach {network.label(node)}, which is busy for long."
     return None

@@ -27,4 +27,5 @@ class Setup:
     limits: Limits
     # The relative error at which the run will stop, if it has a target.
     target_re: float | None = None
-    time_limit: float = math.inf
+    # The replications at which it stops in any case.
+    most_paths: float = math.inf

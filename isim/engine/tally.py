@@ -30,6 +30,10 @@ class Tally:
     roots: int = 0
     # The sum of products of a root's deviations in score and in divisor, in the units of both.
     comoment: float = 0.0
+    # Those of parts of the sample, which a judge may compare.
+    parts: tuple["Tally", ...] = field(default=(), repr=False)
+    # A relative error that no longer run would lessen.
+    slack: float = 0.0
 
     @classmethod
     def of_logs(cls, log_scores: Floats, paths: int, steps: int) -> "Tally":
@@ -89,6 +93,8 @@ class Tally:
             comoment=comoment,
             tail=tuple(sorted(self.tail + other.tail, reverse=True)[:TAIL_SIZE]),
             divisor=self.divisor + other.divisor if self.divisor and other.divisor else None,
+            parts=tuple(map(Tally.__add__, self.parts, other.parts)),
+            slack=self.slack,
         )
 
     @property
@@ -108,7 +114,7 @@ class Tally:
         squares = self.spread / self.total**2
         if below := self.divisor:
             squares += (below.spread / below.total - 2 * self.comoment / self.total) / below.total
-        error = math.sqrt(max(squares, 0) * self.count / (self.count - 1))
+        error = math.sqrt(max(squares, 0) * self.count / (self.count - 1) + self.slack**2)
         # However equal the scores are, the next path might have scored otherwise.
         return max(error, 1 / self.paths, PRECISION)
 

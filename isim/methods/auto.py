@@ -1,4 +1,4 @@
-"""Picks a sampler that is known to be sound, in less time than the run will take."""
+"""Picks a sampler whose variance is known to be finite, in less time than the run will take."""
 
 import math
 from collections.abc import Sequence
@@ -7,20 +7,19 @@ from dataclasses import replace
 from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
 from isim.exact.product_form import log_cycle_steps
-from isim.methods.backing import agreeing_tilt, solved_tilt
+from isim.methods.backing import solved_tilt
 from isim.methods.base import MORE_REPLICATIONS, B, Choice, Design, Estimator, Options
 from isim.methods.critical_path.method import CriticalPath
 from isim.methods.mc import MonteCarlo
 from isim.methods.pw import ParekhWalrand
 from isim.methods.reversal.method import Reversal
 from isim.methods.split import forecast
-from isim.methods.split.design import TreeDesign
+from isim.methods.split.design import RootDesign
 from isim.methods.split.method import Split
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.features import SIMULATED
 from isim.model.problem import Problem
 
-BOUNDED = "Bounded weights back its error bar."
 # Plain simulation is tried first where the answer may be above about e^−this.
 WORTH_A_PROBE = 25
 PROBE_PATHS, PROBE_STEPS, PROBE_HITS = 200, 150_000, 20
@@ -33,9 +32,9 @@ class Auto(Estimator):
     understands = SIMULATED
     remedy = MORE_REPLICATIONS
 
-    def __init__(self, solvable: Sequence[Estimator], others: Sequence[Estimator]) -> None:
-        """Tilts whose variance a solve can give, and those that only splitting can back."""
-        self.solvable, self.others = solvable, others
+    def __init__(self, solvable: Sequence[Estimator]) -> None:
+        """Tilts whose variance a solve can give."""
+        self.solvable = solvable
 
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
         serving = (each for each in (Reversal(), CriticalPath()) if not each.refusal(problem))
@@ -45,7 +44,7 @@ class Auto(Estimator):
         choice, reason = self._pick(problem, options, setup)
         b = "" if choice.options.b is None else f" with b = {_plain(choice.options.b)}"
         note = f"auto chose {choice.estimator.name}{b}: {reason}"
-        return replace(choice, notes=(note, *choice.notes), is_backed=True)
+        return replace(choice, notes=(note, *choice.notes))
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
         choice = self.choose(problem, options, setup)
@@ -57,30 +56,29 @@ class Auto(Estimator):
             design = reversal.design(problem, options, setup)
             if design.depth or design.brink.log_weight < math.log(1e-3):
                 reason = "overflow is rare and the network has a product form."
-                return Choice(reversal, options), f"{reason} {BOUNDED}"
+                return Choice(reversal, options), reason
+        if not CriticalPath().refusal(problem):
+            return Choice(CriticalPath(), options), "the network is a line."
         if _is_easy(problem, setup):
             return Choice(MonteCarlo(), options), f"{problem.question.kind} is not rare."
         if reverses and log_cycle_steps(problem.jackson) < math.log(setup.limits.max_steps):
-            return Choice(reversal, options), f"the network has a product form. {BOUNDED}"
-        if not CriticalPath().refusal(problem):
-            return Choice(CriticalPath(), options), f"the network is a line. {BOUNDED}"
+            return Choice(reversal, options), "the network has a product form."
         if ParekhWalrand().is_bounded(problem):
-            return Choice(ParekhWalrand(), options), f"there is one queue. {BOUNDED}"
+            return Choice(ParekhWalrand(), options), "there is one queue."
         seconds = forecast.rough_seconds(problem, setup.paths, setup.target_re)
-        return (
-            solved_tilt(self.solvable, problem, options, setup, seconds)
-            or agreeing_tilt(self.others, problem, options, setup, seconds)
-            or (Choice(Split(), options), f"it serves any network. {BOUNDED}")
-        )
+        tilt = solved_tilt(self.solvable, problem, options, setup, seconds)
+        return tilt or (Choice(Split(), options), "it serves any network.")
 
 
 def _is_easy(problem: Problem, setup: Setup) -> bool:
     if forecast.rough_rarity(problem) > WORTH_A_PROBE and problem.network.loads.max() < 1:
         return False
-    limits = replace(setup.limits, budget=30 * PROBE_STEPS)
+    # A cycle may take any number of steps. A long root takes fewer than its settling has.
+    budget = math.inf if problem.question.is_long_run else 30 * PROBE_STEPS
+    limits = replace(setup.limits, budget=budget)
     probe = replace(setup, paths=PROBE_PATHS, limits=limits)
     try:
-        tally = _probe(MonteCarlo().design(problem, Options(), probe), probe)
+        tally = min(_probes(MonteCarlo().design(problem, Options(), probe), probe), key=_hits)
     except OutOfTimeError:
         raise
     except LimitError:
@@ -93,14 +91,19 @@ def _is_easy(problem: Problem, setup: Setup) -> bool:
     return is_common or tally.relative_error**2 * tally.paths < COMMON_VARIANCE
 
 
-def _probe(design: Design, setup: Setup) -> Tally:
-    if isinstance(design, TreeDesign):
-        return design.pilot
+def _hits(tally: Tally) -> float:
+    return tally.effective_hits
+
+
+def _probes(design: Design, setup: Setup) -> list[Tally]:
+    """One for each regime."""
+    if isinstance(design, RootDesign):
+        return [pilot.tally for pilot in design.pilots]
     sampler = design.sampler(setup)
     tally = sampler.sample(PROBE_PATHS, setup.rng, setup.limits)
     if (more := PROBE_PATHS * PROBE_STEPS // (tally.steps + 1)) > PROBE_PATHS:
         tally += sampler.sample(more, setup.rng, setup.limits)
-    return tally
+    return [tally]
 
 
 def _plain(b: B) -> str:

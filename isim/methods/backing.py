@@ -1,23 +1,19 @@
 """Looks for a tilt that is far quicker than splitting, and for evidence that it is sound.
 
 A tilt can have infinite variance, and no sample proves that it has not. So `auto` takes one only
-on the word of a solve, or of splitting. Each search is bounded by what splitting would cost.
+on the word of a solve. The search is bounded by what splitting would cost.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from isim.engine.diagnostics import errors_apart, sample_doubt
 from isim.engine.sampler import Setup
 from isim.exact.forward import growing_spaces
 from isim.exact.product_form import log_cycle_steps
 from isim.exact.true_error import affordable_version, mean_steps, true_error
 from isim.methods import needs
 from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options
-from isim.methods.search import best_of, pilot
-from isim.methods.split import forecast
-from isim.methods.split.method import short_split
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
 
@@ -26,14 +22,10 @@ SEARCH_SHARE = 0.3
 SECONDS_PER_STATE, SECONDS_PER_STEP, SECONDS_PER_LEARNING_STEP = 4e-5, 1e-8, 7e-8
 # A share of time is sampled in whole cycles, and a learned measure needs many.
 SHORT_CYCLE = 100
-# Past these variances of one replication, solved or in a pilot, the mean is slow to become normal.
-LARGEST_VARIANCE, LARGEST_SEEN_VARIANCE = 50, 300
+# Past this variance of one replication, the mean is slow to become normal.
+LARGEST_VARIANCE = 50
 # A trial of the run's size must show all but this factor of the solved variance, rounding aside.
 SHORTEST_TRIAL, LONGEST_TRIAL, UNSEEN_VARIANCE, NO_VARIANCE = 1000, 100_000, 2.5, 1e-9
-# Agreement is weaker evidence than a solve, so it is sought only to spare this long a wait.
-LONG_SECONDS, AGREEMENT_STEPS, AGREES_WITHIN = 45, 3e7, 2.5
-# One to rate it, one to run, and one at the lower level.
-DESIGNS_TO_AGREE = 3
 
 Backed = tuple[Choice, str]
 
@@ -85,52 +77,7 @@ def _is_quick(design: Design | None, setup: Setup, seconds: float) -> bool:
     return error.relative_variance <= UNSEEN_VARIANCE * seen + NO_VARIANCE
 
 
-def agreeing_tilt(
-    tilts: Sequence[Estimator], problem: Problem, options: Options, setup: Setup, seconds: float
-) -> Backed | None:
-    """The best by its pilots, if it agrees with splitting at the highest level that is cheap."""
-    if seconds < LONG_SECONDS or problem.question.is_long_run:
-        return None
-    affordable = SEARCH_SHARE * seconds / DESIGNS_TO_AGREE
-    serving = (each for each in tilts if not each.refusal(problem))
-    quick = (each for each in serving if each.setup_seconds(problem) <= affordable)
-    choices = [choice for each in quick for choice in each.nominees(problem, options, setup)]
-    lower = next(_cheap_versions(problem), None)
-    if not (choices and lower):
-        return None
-    brief = _learning_within(seconds / DESIGNS_TO_AGREE, setup)
-    try:
-        best = best_of(choices, problem, brief).designed(problem, brief)
-        assert best.design
-        designs = [best.design, best.estimator.design(lower, best.options, brief)]
-        own, low = (pilot(design, problem.network.nodes, setup) for design in designs)
-        error = designs[0].true_error(setup.limits)
-    except OutOfTimeError:
-        raise
-    except LimitError:
-        return None
-    is_uneven = own.relative_error**2 * own.paths > LARGEST_SEEN_VARIANCE
-    if is_uneven or sample_doubt(own) or not low.has_estimate or (error and error.is_infinite):
-        return None
-    check = short_split(lower, AGREEMENT_STEPS, setup)
-    if not check or abs(errors_apart(low, check)) > AGREES_WITHIN:
-        return None
-    return best, (
-        f"splitting would be slow here. The two agree at L = {lower.level}, "
-        f"where splitting has an RE of {100 * check.relative_error:.1f}%."
-    )
-
-
 def _learning_within(seconds: float, setup: Setup) -> Setup:
     """A forecast cannot see that a half-learned measure keeps its paths wandering."""
     budget = min(setup.limits.budget, seconds / SECONDS_PER_LEARNING_STEP)
     return replace(setup, limits=replace(setup.limits, budget=budget))
-
-
-def _cheap_versions(problem: Problem) -> Iterator[Problem]:
-    level = problem.level
-    while level > problem.start_height + 2:
-        lower = replace(problem.at_level(level), level=level)
-        if forecast.rough_steps(lower, 0, 0.04) < AGREEMENT_STEPS:
-            yield lower
-        level = int(level * 0.85)

@@ -42,7 +42,7 @@ class Options:
 
 
 # Says why a tally's error bar cannot be trusted, if it cannot. It travels to the workers.
-Judge = Callable[[Tally], str | None]
+SampleRule = Callable[[Tally], str | None]
 PROBE_PATHS = 128
 MORE_REPLICATIONS = "More replications may help."
 
@@ -52,8 +52,8 @@ class Pace:
     """What a run is cut into chunks by. Nothing here comes from a clock."""
 
     seconds_per_path: float
-    # The replications of the first chunk and of a full one, where the sampler needs its own.
-    chunk_sizes: tuple[int, int] | None = None
+    # Its replications, where the sampler needs chunks that grow from a size of its own.
+    first_chunk: int = 0
     # What a pilot says that the target takes.
     foreseen_paths: int = 0
 
@@ -64,7 +64,7 @@ class Design(ABC):
     notes: tuple[str, ...] = ()
     # Every hit scores 1, so a run without hits still bounds the probability.
     unweighted: bool = False
-    # No weight can be far above the rest, so a sample can vouch for itself.
+    # No weight can be far above the rest, so the variance is finite.
     is_bounded: bool = False
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Design(ABC):
         return Pace(sampler.step_cost * (steps / PROBE_PATHS + 20))
 
     @property
-    def judge(self) -> Judge:
+    def sample_rule(self) -> SampleRule:
         return sample_doubt
 
     def true_error(self, limits: Limits) -> TrueError | None:
@@ -91,7 +91,7 @@ class MarkovDesign(Design):
     is_bounded: bool = False
 
     @property
-    def judge(self) -> Judge:
+    def sample_rule(self) -> SampleRule:
         return partial(cycles_doubt, self.problem)
 
     def sampler(self, setup: Setup) -> Sampler:
@@ -166,9 +166,7 @@ class Choice:
     estimator: Estimator
     options: Options
     notes: tuple[str, ...] = ()
-    # The chooser has evidence that the error bar holds, and its notes give it.
-    is_backed: bool = False
-    # What that evidence is about. A measure that was learned again would be another one.
+    # What the chooser has solved for. A measure that was learned again would be another one.
     design: Design | None = None
     design_seconds: float = 0.0
 

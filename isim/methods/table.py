@@ -32,10 +32,7 @@ METHODS: dict[str, Method] = {
         Reversal(),
         CriticalPath(),
         Split(),
-        Auto(
-            solvable=(JunejaNicola(), Sdh(), SdhFull(), Subsolution(), Sda()),
-            others=(Sda(), ComP()),
-        ),
+        Auto(solvable=(JunejaNicola(), Sdh(), SdhFull(), Subsolution(), Sda())),
     )
 }
 

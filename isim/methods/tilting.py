@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isim.engine.events.cycles import CycleSampler
-from isim.engine.events.engine import Engine
-from isim.engine.events.tilted import TiltedClocks
 from isim.engine.sampler import Sampler, Setup
+from isim.engine.tilted_tandem import TiltedTandem
 from isim.methods.base import Design
 from isim.methods.critical_tilts import critical_tilts, tiltable_times
 from isim.methods.nesting import Nesting
@@ -71,4 +69,4 @@ class TiltedDesign(Design):
     def sampler(self, setup: Setup) -> Sampler:
         tandem = self.problem.network
         tilting = NestedTilts(tandem, self.base, self.nesting, self.blends_parameters)
-        return CycleSampler(Engine(tandem, TiltedClocks(tandem, tilting)), self.problem)
+        return TiltedTandem(self.problem, tilting)

@@ -25,10 +25,3 @@ def choose(rng: Generator, weights: Floats) -> Ints:
 def pick(table: Floats, rows: Ints) -> Floats:
     """From each column, the entry in the given row."""
     return np.asarray(table.take(rows * table.shape[1] + np.arange(len(rows))))
-
-
-def choose_alike(rng: Generator, probabilities: tuple[float, ...], count: int) -> Ints:
-    """As `choose`, where every column has the same probabilities."""
-    if len(probabilities) == 2:
-        return (rng.random(count) >= probabilities[0]).astype(np.int64)
-    return np.cumsum(probabilities[:-1]).searchsorted(rng.random(count), side="right")

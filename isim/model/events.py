@@ -1,4 +1,4 @@
-"""What the event engine shows a question: the latest event of each path."""
+"""What an exact chain shows a question: a batch of its moves."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from isim.model.arrays import Flags, Floats, Ints
 
 @dataclass(frozen=True, slots=True)
 class Events:
-    # The time since the event before, and the queues during that time, as (nodes, paths).
+    # The time since the event before, and the queues during that time, as (nodes, moves).
     elapsed: Floats
     before: Ints
     after: Ints

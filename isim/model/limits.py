@@ -18,12 +18,14 @@ class Limits:
     max_states: float = math.inf
     # The steps that a trial may take in all, before it is given up for another.
     budget: float = math.inf
+    # False while the time that the event engine takes to load would be charged to a cell.
+    may_load_kernel: bool = True
 
     def check_clock(self) -> None:
         if time.time() > self.deadline:
             raise OutOfTimeError("The time limit passed before any result was ready.")
 
-    def check_steps(self, steps: int, started_paths: int) -> None:
+    def check_steps(self, steps: int, started_paths: float) -> None:
         self.check_clock()
         if steps > self.budget:
             raise BudgetError("The trial took more steps than it is worth.")
@@ -31,14 +33,6 @@ class Limits:
             raise LimitError(
                 f"Paths took more than max_steps = {self.max_steps:.0f} steps on average. "
                 "Raise max_steps or use another method."
-            )
-
-    def check_rounds(self, rounds: int) -> None:
-        """For the last few paths of a run, each of whose steps costs as much as thousands."""
-        if rounds > 3 * self.max_steps:
-            raise LimitError(
-                f"Some paths ran on for three times max_steps = {self.max_steps:.0f} steps. "
-                "Raise max_steps to wait for them."
             )
 
     def check_memory(self, needed: float, purpose: str) -> None:

@@ -1,13 +1,13 @@
 """The event engine, through `mc`, against exact values."""
 
-import numpy as np
+import os
+
 import pytest
 from scipy import stats
 
-from isim.engine.events.clocks import Clocks
-from isim.engine.events.engine import Engine
+from isim.engine.events import runner, state
 from tests.support import tagged_chain
-from tests.support.cells import assert_agrees, problem_of, run_cell
+from tests.support.cells import assert_agrees, run_cell
 from tests.support.networks import mild_question, random_phase_network, tandem
 
 STEADY = {"steady_state": True}
@@ -33,17 +33,8 @@ def test_busy_periods_that_bear_on_each_other_are_counted_in_the_long_run():
 
 def test_infinite_servers_follow_the_poisson_law_whatever_the_service():
     network = tandem(8, {"weibull": {"shape": 0.5, "scale": 0.5}}, servers="inf")
-    cell = run_cell(network, 12, "mc", STEADY, replications=500_000)
+    cell = run_cell(network, 12, "mc", STEADY, replications=2_000_000)
     assert_agrees(cell, stats.poisson(8).sf(11), 2)
-
-
-def test_idle_servers_take_no_room():
-    network = problem_of(tandem(2, fixed(1), servers=10_000), 5).network
-    engine, rng = Engine(network, Clocks(network)), np.random.default_rng(1)
-    paths, most = engine.start(np.zeros((1, 100), dtype=int), rng), 0
-    for _ in range(200):
-        most = max(most, engine.advance(paths, rng).before.max())
-    assert paths.pools[0].shape[1] <= most + 1 < 20
 
 
 def test_at_equal_times_a_service_ends_before_a_customer_arrives():
@@ -145,7 +136,7 @@ def test_the_first_arrival_counts_towards_level_1(method, second):
 
 
 def test_more_busy_servers_than_memory_holds_are_declined():
-    cell = run_cell(tandem(1e7, fixed(1), servers="inf"), 5, "mc", STEADY)
+    cell = run_cell(tandem(1e8, fixed(1), servers="inf"), 5, "mc", STEADY)
     assert cell.status == "skipped"
     assert "--max-memory" in cell.notes[0]
 
@@ -154,3 +145,28 @@ def test_a_deterministic_queue_that_fills_slowly_is_waited_for():
     network = tandem(fixed(1), fixed(1.05), capacity=20)
     cell = run_cell(network, 10, "mc", {"kind": "wait"})
     assert cell.probability == pytest.approx(1 / 1.05, abs=0.02)
+
+
+def test_the_tables_of_customers_and_retrials_grow():
+    queue = tandem(0.8, fixed(1), capacity=60)
+    cell = run_cell(queue, 60, "split", {"kind": "loss"}, replications=1e9, target_re=0.2)
+    assert_agrees(cell, run_cell(queue, 60, event={"kind": "loss"}).probability, 20)
+
+
+def test_a_short_time_keeps_its_digits_after_a_long_one():
+    network = tandem(1e-12, {"uniform": {"low": 1e-9, "high": 2e-9}}, servers=2)
+    cell = run_cell(network, 1.75e-9, "mc", {"kind": "delay"})
+    assert_agrees(cell, 0.25)
+
+
+def test_clockwork_stays_in_step_for_a_long_run():
+    twice = {"arrival": [fixed(0.1), fixed(0.3)], "service": [fixed(0.1), fixed(0.3)]}
+    network = twice | {"routing": [[0, 0], [0, 0]], "capacity": 1}
+    assert run_cell(network, 1, "mc", {"kind": "loss"}, replications=5e6).hits == 0
+
+
+if os.environ.get("NUMBA_BOUNDSCHECK") == "1":
+
+    def test_a_table_that_does_not_grow_is_caught(monkeypatch):
+        monkeypatch.setitem(runner.GROWING, state.NEEDS_ACTORS, ("actors",))
+        assert "IndexError" in run_cell(tandem(1, fixed(0.5)), 3, "mc").notes[0]

@@ -1,5 +1,4 @@
 import math
-import re
 
 import numpy as np
 import pytest
@@ -96,15 +95,6 @@ def test_it_does_not_search_to_save_a_second():
     assert_agrees(cell, oracles.overflow(FINITE, 9, event))
 
 
-def test_it_learns_no_tilt_from_cycles_that_take_longer_than_splitting():
-    network = tandem(20.82, 10.96, 5.96, servers=[2, 8], capacity=[18, "inf"])
-    problem = problem_of(network, 17, {"node": 2})
-    setup = Setup(10**6, np.random.default_rng(1), Limits(budget=0), 0.05)
-    untouched = setup.rng.bit_generator.state
-    assert backing.agreeing_tilt([Sda()], problem, Options(), setup, seconds=65) is None
-    assert setup.rng.bit_generator.state == untouched
-
-
 def test_it_gives_up_learning_that_is_set_to_cost_as_much_as_splitting(monkeypatch):
     # The last node fills only while the slow ones before it hurry, which SDA learns badly.
     network = tandem(12, 21, 10, 17, 96, servers=[2, 2, 2, 1], capacity=[2, 4, 5, "inf"])
@@ -128,16 +118,6 @@ def test_an_easy_share_of_time_goes_to_plain_simulation():
     cell = run_cell(tandem(0.9, 1), 10, "auto", {"steady_state": True}, replications=200_000)
     assert cell.notes == ("auto chose mc: overflow is not rare.",)
     assert_agrees(cell, 0.9**10)
-
-
-def test_a_tilt_that_only_splitting_backs_is_taken_where_splitting_is_slow(monkeypatch):
-    monkeypatch.setattr(backing.forecast, "rough_seconds", lambda *_: 100)
-    monkeypatch.setattr(backing, "AGREEMENT_STEPS", 6e6)
-    monkeypatch.setattr(backing, "affordable_version", lambda problem: None)
-    event = {"start": [3, 2]}
-    cell = run_cell(TANDEM, 30, "auto", event)
-    assert re.match(r"auto chose sda .* The two agree at L = \d+", cell.notes[0])
-    assert_agrees(cell, oracles.overflow(TANDEM, 30, event))
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ def simulated_share(network, level, lines=100, customers=4000):
     rng = np.random.default_rng(7)
 
     def draw(times):
-        return times.sample(rng, lines * customers).reshape(lines, customers)
+        untilted = times.tilt(np.zeros(lines * customers))
+        return times.draw(rng, untilted)[0].reshape(lines, customers)
 
     arrivals = leaving = draw(model.arrival[0]).cumsum(axis=1)
     for services in map(draw, model.service):

@@ -8,12 +8,11 @@ import pytest
 from scipy import stats
 
 import isim
-from isim.engine.events.clocks import Clocks
+from isim.engine.events import samplers
+from isim.engine.events.plan import Plan
+from isim.engine.events.regimes import Regime
+from isim.engine.events.runner import Runner
 from isim.engine.sampler import Setup
-from isim.engine.trees import forest, thinning
-from isim.engine.trees.gauges import Gauges
-from isim.engine.trees.sampler import TreeSampler
-from isim.engine.trees.windows import apply_windows
 from isim.methods.split.learning import learn
 from isim.model.errors import BudgetError
 from isim.model.limits import Limits
@@ -82,13 +81,6 @@ def test_no_bias_from_the_start_in_an_overloaded_tandem():
     assert_sound(split(network, 6, event, 0.01), oracles.overflow(network, 6, event), 1)
 
 
-def test_copies_that_share_a_heavy_tailed_clock_would_be_caught(monkeypatch):
-    monkeypatch.setattr(Clocks, "redraw", lambda *_: None)
-    cell = answer("lognormal-service", max_steps=4000, replications=10**5)
-    with pytest.raises(AssertionError):
-        assert_sound(cell, QUESTIONS["lognormal-service"]["value"])
-
-
 @pytest.mark.parametrize(("level", "event"), [(300, {"kind": "wait"}), (14, None)])
 def test_a_heavy_tailed_service_is_split_while_nobody_comes(level, event):
     network = tandem(0.1, {"pareto": {"shape": 4, "scale": 0.75}})
@@ -118,58 +110,11 @@ def test_a_backlog_that_drains_while_another_queue_climbs(rates, level, event):
     assert_sound(split(network, level, event), oracles.overflow(network, level, event, cut=level))
 
 
-def test_a_wrong_weight_would_be_caught(monkeypatch):
-    def too_heavy(log_weights, *arguments):
-        kept, copies = apply_windows(log_weights, *arguments)
-        log_weights[copies] += 0.05
-        return kept, copies
-
-    monkeypatch.setattr(forest, "apply_windows", too_heavy)
-    with pytest.raises(AssertionError, match="< 4"):
-        assert_sound(answer("cycle-slow-tail"), QUESTIONS["cycle-slow-tail"]["value"])
-
-
-def test_windows_keep_the_weight_on_average_and_bound_the_copies():
-    rng = np.random.default_rng(1)
-    log_weights = np.zeros(200_000)
-    kept, copies = apply_windows(log_weights, rng.uniform(-12, 3, 200_000), 10**6, rng)
-    assert len(copies) < 1.2e6
-    # Roulette leaves each of these paths a variance of about 1.
-    assert np.exp(log_weights[np.concatenate([kept, copies])]).sum() == pytest.approx(2e5, abs=2000)
-
-
 def test_a_long_line_is_followed_along_its_course():
     cell = split(tandem(1, *[2] * 12), 55, STEADY, 0.15)
     assert_sound(cell, stats.nbinom(12, 0.5).sf(54), 15)
     # One sum of all the queues takes several times these steps.
     assert cell.steps * (cell.re_percent / 10) ** 2 < 2e7
-
-
-def test_thinning_bounds_the_work_of_targets_that_are_far_too_low():
-    problem = problem_of(tandem(1, 2), 20, STEADY)
-    setup = Setup(1000, np.random.default_rng(1), Limits(1e9), 0.1)
-    learned = learn(problem, setup)
-    gauges = [replace(g, log_targets=3 * g.log_targets) for g in learned.plan.gauges.gauges]
-    plan, usual = replace(learned.plan, gauges=Gauges(gauges)), learned.tally
-    # Left alone, these targets would make 2⁴⁰ times the copies at the level.
-    limits = Limits(budget=100 * usual.steps)
-    assert TreeSampler(plan, usual.steps / usual.paths).sample(usual.paths, setup.rng, limits).hits
-    with pytest.raises(BudgetError):
-        TreeSampler(plan, math.inf).sample(usual.paths, setup.rng, limits)
-
-
-def test_thinning_leaves_no_bias(monkeypatch):
-    raised, rises = thinning.Thinning.raised, []
-
-    def watched(self, log_targets, *arguments):
-        higher = raised(self, log_targets, *arguments)
-        rises.append(np.mean(higher > log_targets))
-        return higher
-
-    monkeypatch.setattr(thinning, "ROOT_SHARE", 2e-4)
-    monkeypatch.setattr(thinning.Thinning, "raised", watched)
-    assert_sound(split(tandem(1, 2), 12, STEADY, 0.03), 0.5**12, 3)
-    assert np.mean(rises) > 0.2
 
 
 def test_a_value_that_no_float_can_hold():
@@ -209,7 +154,7 @@ def test_a_service_of_infinite_variance_leaves_no_error_bar_for_a_share_of_time(
 
 def test_a_long_service_that_is_never_drawn_is_not_passed_over():
     rare = {"discrete": {"probabilities": [1 - 1e-7, 1e-7], "values": [0.2, 1000]}}
-    cell = split(tandem(1, rare), 6, STEADY)
+    cell = split(tandem(1, rare), 6, STEADY, replications=200_000)
     assert cell.status == "unreliable"
     assert "longest service at node 1" in cell.notes[0]
 
@@ -238,19 +183,58 @@ def test_gaps_of_infinite_variance_leave_no_error_bar_for_a_share_of_time():
     assert (cell.status, "tends to be high" in cell.notes[0]) == ("unreliable", True)
 
 
-def test_no_path_moves_before_it_is_fully_split(monkeypatch):
-    """Each level is 1,000 times as rare as the last, which is more copies than one round makes."""
-    monkeypatch.setattr(forest, "MOST_COPIES", 1)
-    excesses, make_round = [], forest.Forest._round
+def test_a_level_that_is_a_thousand_times_as_rare_as_the_last():
+    assert_sound(split({"arrival": 1, "service": [1000]}, 4), 999 / (1000**4 - 1))
 
-    def watched_round(self):
-        def watch(paths):
-            excesses.append((paths.marks["log_weight"] - self.look(paths)).max())
 
-        self.watch = self.watch or watch
-        make_round(self)
+def test_a_wait_at_servers_that_are_seldom_all_busy():
+    pool, event = tandem(20, 1, servers=45), {"kind": "wait"}
+    assert_sound(split(pool, 0.1, event), run_cell(pool, 0.1, event=event).probability)
 
-    monkeypatch.setattr(forest.Forest, "_round", watched_round)
-    cell = split({"arrival": 1, "service": [1000]}, 4)
-    assert_sound(cell, 999 / (1000**4 - 1))
-    assert max(excesses) <= math.log(2)
+
+def test_a_queue_upstream_that_the_boldest_function_overrates():
+    cell = answer("slow-first")
+    assert_sound(cell, QUESTIONS["slow-first"]["value"])
+    # That function alone takes over ten times these steps.
+    assert cell.steps * (cell.re_percent / 10) ** 2 < 1e7
+
+
+def test_each_node_that_loses_customers_is_split_for_however_small_its_part():
+    apart = {"arrival": [1, 1], "service": [2, 3], "routing": [[0, 0], [0, 0]]}
+    truth = (0.5**31 / (1 - 0.5**31) + 2 / 3**21 / (1 - 3.0**-21)) / 2
+    assert_sound(split(apart | {"capacity": [30, 20]}, 30, {"kind": "loss"}, 0.03), truth, 3)
+
+
+def test_a_wrong_weight_would_be_caught(monkeypatch):
+    run_cycles = Runner.run_cycles
+    # As if one retrial in the 67 rungs to this level had kept its whole weight.
+    monkeypatch.setattr(Runner, "run_cycles", lambda *given: run_cycles(*given) + math.log(2))
+    with pytest.raises(AssertionError, match="< 4"):
+        assert_sound(answer("cycle-slow-tail"), QUESTIONS["cycle-slow-tail"]["value"])
+
+
+def test_the_allowance_bounds_the_work_of_thresholds_that_are_far_too_close():
+    problem = problem_of(tandem(1, 2), 20, STEADY)
+    setup = Setup(1000, np.random.default_rng(1), Limits(1e9), 0.1)
+    plan, pilot = learn(Plan.plain(problem, setup.limits), setup)
+    # Left alone, these would make 2⁴⁰ times the retrials at the level.
+    importances = plan.layout["importances"].copy()
+    importances["top"] = 60
+    close = {"rungs": 60, "thresholds": 1 + np.arange(63) / 3, "importances": importances}
+    regimes = [Regime(1.0, replace(plan, layout=plan.layout | close))]
+
+    def sample(work_per_path):
+        sampler = samplers.LongRunSampler(problem, regimes, work_per_path)
+        return sampler.sample(1000, setup.rng, Limits(budget=2e7))
+
+    assert sample(pilot.work / pilot.tally.paths).hits
+    with pytest.raises(BudgetError):
+        sample(math.inf)
+
+
+def test_the_allowance_leaves_no_bias(monkeypatch):
+    usual = split(tandem(1, 2), 12, STEADY, None, replications=3e6)
+    monkeypatch.setattr(samplers, "TREE_SHARE", 1e-5)
+    cut_short = split(tandem(1, 2), 12, STEADY, None, replications=3e6)
+    assert cut_short.steps < 0.7 * usual.steps
+    assert_sound(cut_short, 0.5**12, 5)

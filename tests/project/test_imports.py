@@ -11,6 +11,8 @@ LAYERS = ["model", "exact", "engine", "methods", "experiment", "report", "cli"]
 USERS = {
     "yaml": {"experiment"},
     "joblib": {"experiment"},
+    "numba": {"engine"},
+    "llvmlite": {"engine"},
     "rich": {"report", "cli"},
     "matplotlib": {"report"},
     "typer": {"cli"},

@@ -1,1 +1,1 @@
-"""The engine for any times, which moves each path from one event to the next."""
+"""The event engine: one path at a time, and each customer in it, in a compiled kernel."""

@@ -1,100 +1,29 @@
-"""How plain paths get into steady state: by whole cycles if those are short, else by a warm-up."""
+"""How long a plain path takes to forget its start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.random import Generator
 
-from isim.engine.events.clocks import Clocks
-from isim.engine.events.engine import Engine
-from isim.engine.events.paths import Paths
-from isim.engine.events.renewal import Renewal
-from isim.model.arrays import Floats, Ints
+from isim.engine.events.layout import lay_out
+from isim.engine.events.runner import Runner
+from isim.engine.events.starts import LARGEST_CV, LongRunStarts, variability
+from isim.model.arrays import Floats
 from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.network import Network
+from isim.model.problem import Problem
 from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
-WATCHED_PATHS, FIRST_ROUNDS = 400, 32
-# Cycles count as short once every path has had about this many.
-CYCLES_EACH = 4
-# Each queue, halfway through the watch and at its end, must correlate less than this.
-FORGOTTEN = 0.22
-# The watch then lasted three relaxation times or more, and the warm-up is this many watches.
-WATCHES_TO_WARM_UP = 2.5
-STEADY_CV = 0.3
-
-
-@dataclass(frozen=True)
-class Settling:
-    # Where there is one, a path runs from one renewal to another, and needs no warm-up.
-    renewal: Renewal | None
-    # The steps of a warm-up, or else about those of one cycle.
-    steps: int
-    # The paths that were watched, which are near steady state.
-    watched: Paths
-
-    @property
-    def queues(self) -> Floats:
-        """Their means, roughly."""
-        return np.asarray(self.watched.queues.mean(axis=1))
-
-    @property
-    def warm_up(self) -> int:
-        return 0 if self.renewal else self.steps
-
-    def roughly(self, engine: Engine, count: int, rng: Generator) -> Paths:
-        """For a pilot, which need not pay for paths that are independent and fully warm."""
-        if self.renewal:
-            return self.begin(engine, count, rng, Limits())
-        paths = engine.adopt(self.watched).take(np.arange(count) % len(self.watched))
-        if engine.layers > 1 or not engine.clocks.have_memory:
-            engine.clocks.redraw(paths, 0, rng)
-        return paths
-
-    def begin(self, engine: Engine, count: int, rng: Generator, limits: Limits) -> Paths:
-        """Independent paths in steady state."""
-        if self.renewal:
-            queues = self.renewal.queues(engine.network.nodes, count)
-            return engine.start(queues, rng, self.renewal.phases)
-        paths, ready = _with_old_services(engine, count, rng), []
-        # They stop at different steps, since a count of steps can fix the parity of the queues.
-        stops = self.steps - rng.integers(0, max(self.steps // 10, 1), count)
-        for step in range(1, self.steps + 1):
-            engine.advance(paths, rng)
-            limits.check_clock()
-            if (done := stops == step).any():
-                ready.append(paths.take(done.nonzero()[0]))
-                paths, stops = paths.take((~done).nonzero()[0]), stops[~done]
-                if not len(paths):
-                    break
-        return Paths.joined(ready)
-
-
-def _with_old_services(engine: Engine, count: int, rng: Generator) -> Paths:
-    """Empty, but a node with several servers has the services in progress that M/G/∞ would.
-
-    A few very old ones hold some of the load, and no warm-up is long enough to gather them. Far in
-    the tail of many servers, 0.1% too little load makes the answer 3% too low.
-    """
-    network = engine.network
-    offered = np.minimum(network.flows / network.service_rates, 1e9)[:, None]
-    rooms = np.minimum(engine.servers[:, 0], network.capacity).astype(np.int64)[:, None]
-    serving = np.minimum(rng.poisson(offered, (network.nodes, count)), rooms)
-    paths = engine.start(serving * engine.clocks.shared[:, None], rng)
-    for number, row in enumerate(engine.clocks.pool_rows):
-        times = network.service[node := row - engine.clocks.first_node]
-        busy = serving[node]
-        in_use = np.arange(max(busy.max(), 1))[:, None] < busy
-        if (lengths := times.sample_in_progress(rng, in_use.size)) is not None:
-            lengths = lengths.reshape(in_use.shape)
-            ages = lengths * rng.random(in_use.shape)
-            pool = np.array([np.where(in_use, lengths - ages, np.inf), ages])
-            paths.pools[number], paths.queues[node] = pool[: engine.layers], busy
-    return paths
+# Half of the paths start low and half high. Each half of a watch has so many batches.
+PATHS, BATCHES = 16, 4
+# The variance between the halves' means, over what independent batches would give.
+MOST_VARIANCE_RATIO = 2.5
+MOST_ERRORS_APART = 3.5
+# A warm-up may take as many steps as 4 paths may, or up to 100 if the loads give a reason.
+PATHS_WORTH, MOST_OVER_LEAST = (4, 100), 32
 
 
 def steps_per_unit_time(network: Network) -> float:
@@ -107,67 +36,73 @@ def steps_per_unit_time(network: Network) -> float:
     return float(network.arrival_rates.sum() + served.sum() + switches)
 
 
-def _slowest_clock(network: Network) -> float:
-    """The longest that one clock runs on from a random moment, on average, or an mmpp's phase."""
-    services = [times for times, fed in zip(network.service, network.fed, strict=True) if fed]
+def least_warm_up(network: Network) -> float:
+    """Three times the longest that a clock or a phase runs on, or the time to fill or drain a node.
+
+    A watch that is much shorter could not see these at all.
+    """
     lasting = []
+    services = [law for law, fed in zip(network.service, network.fed, strict=True) if fed]
     for times in (*network.sources.values(), *services):
         if isinstance(times, Mmpp):
-            decays = np.sort(-np.linalg.eigvals(times.generator).real)[1:]
-            lasting.append(1 / decays.min(initial=math.inf))
+            lasting.append(times.memory)
         elif isinstance(times, Discrete):
             lasting.append(times.support[1])
         else:
-            lasting.append(times.mean * (1 + min(times.cv, 10) ** 2) / 2)
-    return float(max(lasting))
+            lasting.append(times.mean * (1 + min(times.cv, LARGEST_CV) ** 2) / 2)
+    queues = np.maximum(LongRunStarts(network).high - np.array(network.servers), 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        drifting = queues / np.abs(network.top_rates - network.flows)
+        wandering = queues**2 / (network.flows * variability(network))
+    return float(max(3 * max(lasting), np.nan_to_num(np.fmin(drifting, wandering), posinf=0).max()))
 
 
-def _time_to_fill(network: Network) -> float:
-    """Where nothing is very random, all paths creep towards a full node alike, unnoticed."""
-    if max(each.cv for each in (*network.sources.values(), *network.service)) > STEADY_CV:
-        return 0.0
-    excess = network.flows - network.top_rates
-    filling = excess > 1e-9 * network.flows
-    return float(np.sum(np.array(network.capacity)[filling] / excess[filling]))
+@lru_cache(maxsize=16)
+def _settle(problem: Problem, limits: Limits) -> float:
+    starts, layout = LongRunStarts(problem.network), lay_out(problem, restarts=False)
+    limits.check_memory(100.0 * starts.high.sum(), "Following every customer")
+    # The outcome only plans runs, so one fixed stream serves every method and seed.
+    rng = np.random.default_rng(0)
+    runner, warm_up = Runner(layout, rng, limits), least_warm_up(problem.network)
+    rate = steps_per_unit_time(problem.network)
+    most_steps = np.clip(
+        MOST_OVER_LEAST * warm_up * rate, *np.multiply(PATHS_WORTH, limits.max_steps)
+    )
+    while warm_up * rate <= most_steps:
+        means, cycles = np.empty((PATHS, 2 * BATCHES, problem.network.nodes)), 0.0
+        for path in range(PATHS):
+            runner.start(*starts.draw(rng, is_high=bool(path % 2)))
+            cycles += runner.run_for(warm_up)[1]
+            for batch in range(2 * BATCHES):
+                before = runner.stays()
+                runner.run_for(warm_up / BATCHES)
+                means[path, batch] = (runner.stays() - before) * BATCHES / warm_up
+        has_cycles = problem.question.is_long_run or cycles >= BATCHES * PATHS
+        if has_cycles and have_forgotten(means):
+            return warm_up
+        warm_up *= 2
+    raise LimitError(
+        f"The network does not reach its steady state within {most_steps:.2g} steps. "
+        f"Raise max_steps, which is {limits.max_steps:.0f}, to wait longer."
+    )
 
 
-@lru_cache(maxsize=4)
-def settle(network: Network, limits: Limits) -> Settling:
-    """Watch some paths, twice as long each time, until they renew or forget.
+def settle(problem: Problem, limits: Limits) -> float:
+    """The time to warm up for: paths are watched, twice as long each time, until they agree."""
+    return _settle(problem, replace(limits, budget=math.inf))
 
-    The outcome only plans runs, so one fixed stream serves every method, level and seed.
+
+def have_forgotten(means: Floats) -> bool:
+    """From (paths, batches, nodes) of mean queues: Gelman and Rubin's split R̂, on batch means.
+
+    On the queues themselves, fast noise would hide a slow drift.
     """
-    engine, rng = Engine(network, Clocks(network), keeps_ages=True), np.random.default_rng(0)
-    limits.check_memory(4 * WATCHED_PATHS * engine.bytes_per_path, "A clock for each busy server")
-    renewal = Renewal.of(network)
-    least = max(3 * _slowest_clock(network), _time_to_fill(network)) * steps_per_unit_time(network)
-    paths = _with_old_services(engine, WATCHED_PATHS, rng)
-    rounds = renewals = 0
-    while True:
-        if rounds > limits.max_steps or (least > limits.max_steps and rounds > 2000):
-            raise LimitError(
-                f"The network does not reach its steady state within max_steps = "
-                f"{limits.max_steps:.0f} steps. Raise max_steps."
-            )
-        halfway, more, renewals = paths.queues, max(rounds, FIRST_ROUNDS), 0
-        for _ in range(more):
-            events = engine.advance(paths, rng)
-            renewals += int(renewal.happened(paths, events).sum()) if renewal else 0
-            limits.check_clock()
-        rounds += more
-        if renewals >= CYCLES_EACH * WATCHED_PATHS:
-            return Settling(renewal, math.ceil(more * WATCHED_PATHS / renewals), paths)
-        if rounds >= max(least, 2 * FIRST_ROUNDS) and _have_forgotten(halfway, paths.queues):
-            if renewals >= WATCHED_PATHS / 2:
-                return Settling(renewal, math.ceil(more * WATCHED_PATHS / renewals), paths)
-            return Settling(None, int(WATCHES_TO_WARM_UP * rounds), paths)
-
-
-def _have_forgotten(earlier: Ints, later: Ints) -> bool:
-    """No queue, nor the population, still grows or still shows where it was."""
-    old, new = (np.sqrt(np.vstack([each, each.sum(axis=0)])) for each in (earlier, later))
-    growth, spread = new.mean(axis=1) - old.mean(axis=1), np.maximum(new.std(axis=1), 0.3)
-    covariance = (old * new).mean(axis=1) - old.mean(axis=1) * new.mean(axis=1)
-    # Counted in steps, the queues of a line can alternate for good by about one customer.
-    grows = (growth > 0.3 * spread) & (later.sum(axis=0).mean() - earlier.sum(axis=0).mean() > 1)
-    return not grows.any() and bool((covariance < FORGOTTEN * spread**2).all())
+    means = np.dstack([means, means.sum(axis=2)])
+    halves = means.reshape(PATHS, 2, BATCHES, -1)
+    # Clockwork has no noise to measure a difference by.
+    noise = halves.var(axis=2, ddof=1).mean(axis=(0, 1)) / BATCHES + 1e-4 * means.mean(axis=(0, 1))
+    levels = halves.mean(axis=2)
+    between = levels.var(axis=(0, 1), ddof=1)
+    gaps = levels[1::2, 0].mean(axis=0) - levels[::2, 0].mean(axis=0)
+    is_mixed = between <= MOST_VARIANCE_RATIO * noise
+    return bool(np.all(is_mixed & (gaps**2 <= MOST_ERRORS_APART**2 * noise * 4 / PATHS)))

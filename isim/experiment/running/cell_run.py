@@ -11,7 +11,7 @@ from isim.experiment.running.checkpoint import Progress
 from isim.experiment.running.job import Job
 from isim.experiment.running.pool import Task
 from isim.experiment.running.preparing import Prepared
-from isim.experiment.running.tasks import Sampled, Solved, Stop
+from isim.experiment.running.tasks import Preparation, Sampled, Solved, Stop
 from isim.methods.base import Solver
 
 # Each task has to load the sampler's tables, so a long cell gets longer tasks.
@@ -28,6 +28,8 @@ class CellRun:
         self.is_solve = isinstance(job.method, Solver)
         self.rough_seconds = 0.0 if self.is_done else job.rough_seconds
         self.has_started = False
+        # Its preparation is to be run again, once the event engine is compiled.
+        self.awaits_compiler = False
         self.prepared: Prepared | None = None
         # The seconds of sampling handed out, less those that the preparation took.
         self.lead = 0.0
@@ -42,7 +44,7 @@ class CellRun:
 
     @property
     def has_task(self) -> bool:
-        if not self.has_started:
+        if not self.has_started or self.awaits_compiler:
             return True
         return self.paths_in_sight > 0 and len(self._early) < MOST_EARLY_CHUNKS
 
@@ -51,7 +53,8 @@ class CellRun:
             return self._sampling_task(self.prepared)
         self.has_started = True
         self._deadline = Deadline.after(self.job.time_limit or math.inf)
-        arguments = (self.job, self._deadline)
+        arguments = (self.job, self._deadline, self.awaits_compiler)
+        self.awaits_compiler = False
         return Task(tasks.prepare, arguments, self.rough_seconds, self._on_prepared)
 
     def _sampling_task(self, prepared: Prepared) -> Task:
@@ -115,8 +118,13 @@ class CellRun:
         by_clock = 1 - self._deadline.seconds_left / limit if limit else 0
         return 0.1 + 0.9 * min(max(self.progress.tally.paths / self.paths_needed, by_clock), 1.0)
 
-    def _on_prepared(self, timed: tuple[Solved | Prepared | Stop, float] | Stop) -> None:
-        outcome, seconds = (timed, 0.0) if isinstance(timed, Stop) else timed
+    def _on_prepared(self, result: Preparation | Stop | None) -> None:
+        if result is None:
+            self.awaits_compiler = True
+            return
+        result = Preparation(result) if isinstance(result, Stop) else result
+        outcome, seconds = result.outcome, result.seconds
+        self._deadline = Deadline(self._deadline.at + result.loading_seconds)
         self.progress.total_seconds += seconds
         if isinstance(outcome, Prepared):
             self.prepared, self._shared, self.lead = outcome, Shared(outcome), -seconds

@@ -20,7 +20,6 @@ class Purpose(IntEnum):
     CHOOSE = 0
     DESIGN = 1
     CHUNK = 2
-    CHECK = 3
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,8 @@ class Job:
     def key(self) -> str:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
-        return f"{self.method_name}{b} at {self.problem.question.words.symbol} = {self.level}"
+        symbol = self.problem.question.words_for(self.problem.network).symbol
+        return f"{self.method_name}{b} at {symbol} = {self.level}"
 
     @property
     def likely_paths(self) -> int:
@@ -92,6 +92,6 @@ class Job:
             np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
         )
 
-    def setup(self, purpose: Purpose, deadline: float = math.inf) -> Setup:
-        rng, limits = self.stream(purpose), self.limits(deadline)
-        return Setup(self.likely_paths, rng, limits, self.target_re, self.time_limit or math.inf)
+    def setup(self, purpose: Purpose, limits: Limits) -> Setup:
+        rng = self.stream(purpose)
+        return Setup(self.likely_paths, rng, limits, self.target_re, self.replications)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from isim.engine.events import compiler
 from isim.experiment.cell import Cell
 from isim.experiment.result import Result, environment
 from isim.experiment.running.cell_run import CellRun
@@ -20,6 +21,10 @@ from isim.experiment.spec import Experiment, MethodSpec
 from isim.experiment.store import file_stem
 from isim.model.limits import DEFAULT_MAX_MEMORY
 from isim.model.questions.base import Level
+
+COMPILING = "Compiling the event engine, which takes about 20 seconds. "
+KEPT = "Later runs start at once."
+NOT_KEPT = "No folder can be written to keep it in: set NUMBA_CACHE_DIR to one."
 
 
 def _ignore(*_: object) -> None:
@@ -95,10 +100,19 @@ class Session:
             schedule.hand_out()
             self.pool.advance()
             checkpoint.save_if_due()
+            if any(run.awaits_compiler for run in schedule.active):
+                self._compile()
             self._warn_of_long_cells(schedule.active, warned)
             if not shortcut and (shortcut := shortcut_of(runs, time.monotonic() - began)):
                 self.notify(shortcut)
             self.on_progress(schedule.share_done, "")
+
+    def _compile(self) -> None:
+        """Here, so that the workers find it done."""
+        if not compiler.is_compiled():
+            is_kept = compiler.cache_folder() is not None
+            self.notify(COMPILING + (KEPT if is_kept else NOT_KEPT))
+            compiler.kernel()
 
     def _warn_of_long_cells(self, runs: list[CellRun], warned: set[CellRun]) -> None:
         for run in runs:

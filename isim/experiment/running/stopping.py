@@ -11,7 +11,6 @@ from isim.engine.diagnostics import behind_variance
 from isim.engine.tally import Tally
 from isim.experiment.running.job import Job
 from isim.experiment.running.preparing import Prepared
-from isim.experiment.running.verdict import FAR_ABOVE
 
 # An RE may end a run only once it rests on this many hits' worth of weight.
 HITS_TO_TRUST_RE = 100
@@ -35,24 +34,19 @@ def _wanted(job: Job, prepared: Prepared, tally: Tally) -> float:
     # The sample's variance is itself off by about 1 / √(the scores behind it).
     variance = tally.relative_error**2 * (1 + 1 / math.sqrt(behind_variance(tally)))
     asked = tally.paths * max(variance / target**2, HITS_TO_TRUST_RE / tally.effective_hits)
-    wanted = max(asked, prepared.fewest_paths)
+    wanted, patience = max(asked, prepared.fewest_paths), PATIENCE_WITH_DOUBT
     # For a share of time the solve gives a floor to the variance, which the run must meet too.
-    if (error := prepared.true_error) and error.level == job.level:
+    if (error := prepared.judge.true_error) and error.level == job.level:
         solved = error.relative_variance / target**2
-        if solved <= PATIENCE * wanted:
-            wanted = max(wanted, solved)
-            # The weights behind the solved variance are yet to come, and the cell would be flagged.
-            is_unseen = error.percent(tally.paths) > FAR_ABOVE * 100 * tally.relative_error
-            if is_unseen and wanted <= tally.paths < max(PATIENCE * solved, SHORT_RUN):
-                return tally.paths + 1
-        if error.exact:
-            return math.ceil(wanted)
-    # Uneven weights may never meet the target, and the cell would be flagged all the same.
+        is_affordable = solved <= PATIENCE * wanted
+        wanted, patience = (max(wanted, solved), PATIENCE) if is_affordable else (wanted, 0)
     has_had_its_chance = tally.paths >= prepared.fewest_paths and tally.hits >= HITS_TO_TRUST_RE
-    if not prepared.is_backed and has_had_its_chance and prepared.judge(tally):
-        return tally.paths
-    if wanted <= tally.paths < PATIENCE_WITH_DOUBT * wanted and prepared.judge(tally):
-        return tally.paths + 1
+    if (has_had_its_chance or tally.paths >= wanted) and (doubt := prepared.judge.doubt(tally)):
+        if not doubt.may_pass:
+            # It may never meet the target, and the cell would be flagged all the same.
+            return tally.paths
+        if patience and wanted <= tally.paths < max(patience * wanted, SHORT_RUN):
+            return tally.paths + 1
     return math.ceil(wanted)
 
 

@@ -8,12 +8,15 @@ from typing import Literal
 
 import numpy as np
 
+from isim.engine.events import compiler
+from isim.engine.events.samplers import KernelSampler
 from isim.engine.tally import Tally
 from isim.experiment.running.cargo import Deadline
 from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.preparing import Prepared, prepare_sampler
 from isim.methods.base import Estimator, Solver
 from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.limits import Limits
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ class Sampled:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Preparation:
+    outcome: Solved | Prepared | Stop
+    # All the CPU time that it took, and the time on the clock that start-up took besides.
+    seconds: float = 0.0
+    loading_seconds: float = 0.0
+
+
 @cache
 def _keep_freed_memory() -> None:
     """Once glibc has freed a block this large, it stops handing smaller ones back to the system.
@@ -54,28 +65,47 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, dtype=np.uint8)
 
 
-def prepare(job: Job, deadline: Deadline) -> tuple[Solved | Prepared | Stop, float]:
-    """What came of it, and all the CPU seconds that it took."""
+def prepare(job: Job, deadline: Deadline, may_compile: bool) -> Preparation | None:
+    """None if the event engine has to be compiled first, which the user should be told of."""
     if job.problem.network.jackson:
         # Start-up is no part of a cell's seconds.
         importlib.import_module("scipy.sparse.csgraph")
-    began = time.thread_time()
     try:
-        if isinstance(job.method, Estimator):
+        return _prepare(job, replace(job.limits(deadline.at), may_load_kernel=False))
+    except compiler.NotLoadedError:
+        if not (may_compile or compiler.is_compiled()):
+            return None
+    began = time.time()
+    compiler.kernel()
+    loading = time.time() - began
+    return replace(_prepare(job, job.limits(deadline.at + loading)), loading_seconds=loading)
+
+
+def _prepare(job: Job, limits: Limits) -> Preparation:
+    began = time.thread_time()
+    outcome: Solved | Prepared | Stop
+    try:
+        if isinstance(job.method, Solver):
+            outcome = Solved(
+                job.method.log_probability(job.problem, limits), time.thread_time() - began
+            )
+        else:
+            assert isinstance(job.method, Estimator)
             _keep_freed_memory()
-            return prepare_sampler(job, job.method, deadline.at), time.thread_time() - began
-        assert isinstance(job.method, Solver)
-        log_probability = job.method.log_probability(job.problem, job.limits(deadline.at))
-        seconds = time.thread_time() - began
-        return Solved(log_probability, seconds), seconds
+            outcome = prepare_sampler(job, job.method, limits)
+    except compiler.NotLoadedError:
+        raise
     except Exception as error:
-        return Stop.of(error), time.thread_time() - began
+        outcome = Stop.of(error)
+    return Preparation(outcome, time.thread_time() - began)
 
 
 def sample(
     job: Job, prepared: Prepared, indices: range, deadline: Deadline
 ) -> dict[int, Sampled | Stop]:
     _keep_freed_memory()
+    if isinstance(prepared.sampler, KernelSampler):
+        compiler.kernel()
     outcomes: dict[int, Sampled | Stop] = {}
     for index in indices:
         began, limits = time.thread_time(), job.limits(deadline.at)

@@ -1,12 +1,10 @@
-"""Turns a tally into a cell, and says when its error bar cannot be trusted."""
+"""Turns a tally, a solve or a stop into a cell."""
 
 import math
 from dataclasses import replace
 from typing import Literal
 
-from isim.engine.diagnostics import errors_apart, infinite_variance, too_few_hits
 from isim.engine.tally import Tally
-from isim.engine.trees.doubts import endless_variance
 from isim.exact.product_form import log_rarity_of_empty
 from isim.exact.true_error import TrueError
 from isim.experiment.cell import Cell, from_log10
@@ -19,14 +17,7 @@ from isim.model.questions.overflow import CycleOverflow
 
 LOG_10 = math.log(10)
 Z_95 = 1.959964
-# How far the true RE may be above the sample's. A solve at a lower level is only a hint.
-FAR_ABOVE, FAR_ABOVE_AT_LOWER_LEVEL = 2.0, 3.0
-# Past this the mean is far from normal, whatever the sample says.
-LARGEST_USEFUL_PERCENT = 20.0
-ROUNDING_PERCENT = 1e-5
 ALMOST_NEVER = 1e7
-# Combined standard errors from a check by splitting.
-DISAGREEMENT = 3.5
 
 
 def stopped_cell(job: Job, stop: Stop) -> Cell:
@@ -65,7 +56,7 @@ def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *no
         job.level,
         job.method_name,
         plain_b(prepared.b),
-        exact_re_percent=_exact_percent(prepared.true_error, tally.paths),
+        exact_re_percent=_exact_percent(prepared.judge.true_error, tally.paths),
         replications=tally.paths,
         hits=tally.hits,
         steps=tally.steps,
@@ -76,25 +67,15 @@ def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *no
     elif prepared.unweighted:
         cell = _with_interval(cell, None, math.log10(1 - _all_or_none_bound(tally.paths)))
     notes = prepared.notes + notes + _caveats(job.problem)
-    if doubt := _doubt(job, prepared, tally) if tally.hits else _no_hits(job, cell):
-        return replace(cell, status="unreliable", notes=(f"{doubt} {job.method.remedy}", *notes))
-    if endless := endless_variance(job.problem):
-        # No other method, and no longer run, would do better.
-        return replace(cell, status="unreliable", notes=(endless, *notes))
-    return replace(cell, notes=notes + _grounds(prepared))
-
-
-def _grounds(prepared: Prepared) -> tuple[str, ...]:
-    """For an error bar that neither a solve nor bounded weights back."""
-    if prepared.is_backed:
-        return ()
-    if prepared.check:
-        return (f"It agrees with a short run of split, which gave {_stated(prepared.check)}.",)
-    return ("Its error bar rests on the sample alone, which cannot show a rare, huge weight.",)
-
-
-def _stated(tally: Tally) -> str:
-    return f"{math.exp(tally.log_estimate):.3g} ± {100 * tally.relative_error:.1f}%"
+    if doubt := prepared.judge.doubt(tally):
+        reason = doubt.reason if tally.hits else _no_hits(job, cell)
+        remedy = f" {job.method.remedy}" * doubt.has_remedy
+        return replace(cell, status="unreliable", notes=(reason + remedy, *notes))
+    if not prepared.judge.knows_the_variance_is_finite:
+        notes += (
+            "Its error bar rests on the sample alone, which cannot show a rare, huge weight.",
+        )
+    return replace(cell, notes=notes)
 
 
 def _exact_percent(error: TrueError | None, paths: int) -> float | Literal["inf"] | None:
@@ -139,27 +120,3 @@ def _no_hits(job: Job, cell: Cell) -> str:
         else ""
     )
     return f"No replication {job.problem.question.words.scored}, so there is no estimate{bound}."
-
-
-def _doubt(job: Job, prepared: Prepared, tally: Tally) -> str | None:
-    error, check = prepared.true_error, prepared.check
-    if error and tally.has_estimate:
-        where = "" if error.level == job.level else f" already at L = {error.level}"
-        if error.is_infinite:
-            return f"The variance is infinite{where}, so the error bar means nothing."
-        true, seen = error.percent(tally.paths), 100 * tally.relative_error
-        factor = FAR_ABOVE if error.exact else FAR_ABOVE_AT_LOWER_LEVEL
-        if true > factor * seen + ROUNDING_PERCENT:
-            about = "" if error.exact or where else "at least "
-            return (
-                f"The true relative error is {about}{true:.3g}%{where}, "
-                f"not the sample's {seen:.3g}%."
-            )
-        if error.exact:
-            too_wide = (
-                f"The true relative error is {true:.3g}%, too large for an error bar to hold."
-            )
-            return too_few_hits(tally) or (too_wide if true > LARGEST_USEFUL_PERCENT else None)
-    if check and tally.has_estimate and abs(errors_apart(tally, check)) > DISAGREEMENT:
-        return f"It disagrees with a short run of split, which gave {_stated(check)}."
-    return prepared.judge(tally) or (None if prepared.is_backed else infinite_variance(tally))

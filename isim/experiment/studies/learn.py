@@ -32,10 +32,10 @@ def run_learning(experiment: Experiment, session: Session) -> Result:
 
 
 def _learn(job: Job, session: Session) -> Document:
-    deadline = time.time() + (job.time_limit or math.inf)
-    options = Sda().choose(job.problem, job.options, job.setup(Purpose.CHOOSE, deadline)).options
+    limits = job.limits(time.time() + (job.time_limit or math.inf))
+    options = Sda().choose(job.problem, job.options, job.setup(Purpose.CHOOSE, limits)).options
     iterations = []
-    for iteration in learn(job.problem, options, job.setup(Purpose.DESIGN, deadline)):
+    for iteration in learn(job.problem, options, job.setup(Purpose.DESIGN, limits)):
         iterations.append(_summary(iteration))
         session.on_progress(0.8 * iteration.level / job.level, f"L = {iteration.level}")
     return {

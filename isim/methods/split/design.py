@@ -1,59 +1,69 @@
-"""A plan as a design: how its run is cut into chunks, and what judges it."""
+"""Plans for the event engine as a design: how the run is cut into chunks, and what doubts it."""
 
 import math
 from dataclasses import dataclass
 from functools import partial
 
+from isim.engine.events.doubts import root_doubt
+from isim.engine.events.pilots import Pilot
+from isim.engine.events.regimes import Regime, regimes_of
+from isim.engine.events.samplers import ROOTS_PER_CHUNK, CycleSampler, LongRunSampler
 from isim.engine.sampler import Sampler, Setup
-from isim.engine.tally import Tally
-from isim.engine.trees.doubts import tree_doubt
-from isim.engine.trees.plan import FEWEST_ROOTS, STEPS_PER_ROUND, Plan
-from isim.engine.trees.sampler import TreeSampler
-from isim.methods.base import Design, Judge, Pace
+from isim.exact.upstream import upstream_part
+from isim.methods.base import Design, Pace, SampleRule
 from isim.model.problem import Problem
 
-STEPS_PER_CHUNK, MOST_PATHS = 1.5e7, 2_000_000
-# A chunk's share of what the target is forecast to take: for two workers, or to be done in one.
-HALF_A_RUN, WHOLE_RUN = 0.58, 1.4
+WORK_PER_CHUNK = 1e7
+# A run has at least so many chunks: for its workers, and for enough roots.
+FEWEST_CHUNKS = 4
 HITS_FOR_A_FORECAST = 10
-# A chunk may take this many times as long as the rule of thumb says.
-SLOWEST_MACHINE = 10
+# What is left out between regimes may be this share of the target, or of 1% if there is none.
+REGIME_TOLERANCE = 0.3
+
+
+def plain_regimes(problem: Problem, setup: Setup) -> list[Regime]:
+    tolerance = REGIME_TOLERANCE * (setup.target_re or 0.01)
+    return regimes_of(upstream_part(problem), tolerance, setup.limits)
 
 
 @dataclass
-class TreeDesign(Design):
+class RootDesign(Design):
     problem: Problem
-    plan: Plan
-    # A run of the same plan or nearly, and how often it called the engine.
-    pilot: Tally
-    rounds: int
+    regimes: list[Regime]
+    # For each regime in which somebody arrives, a run of the same plan or nearly.
+    pilots: list[Pilot]
     is_bounded = True
 
+    def __post_init__(self) -> None:
+        self._plans = [regime.plan for regime in self.regimes if regime.plan]
+        self._work = sum(p.work / p.tally.paths for p in self.pilots) / len(self.pilots)
+        self.unweighted = not (self._plans[0].warm_up or self._plans[0].rungs > 1)
+        if (count := len(self.regimes)) > 1:
+            self.notes = (
+                f"The arrivals have {count} regimes that last far longer than the queues take to "
+                "settle. Each was run apart, and counts by its share of the time.",
+            )
+
     def sampler(self, setup: Setup) -> Sampler:
-        return TreeSampler(self.plan, self.pilot.steps / self.pilot.paths)
+        if not self._plans[0].warm_up:
+            return CycleSampler(self._plans[0], self._work)
+        return LongRunSampler(upstream_part(self.problem), self.regimes, self._work)
 
     @property
-    def judge(self) -> Judge:
-        return partial(tree_doubt, self.problem, bool(self.plan.depth))
+    def sample_rule(self) -> SampleRule:
+        return partial(root_doubt, self.problem, self.regimes)
 
     def pace(self, sampler: Sampler, setup: Setup) -> Pace:
-        plan, pilot = self.plan, self.pilot
-        warm_up = plan.settling.warm_up if plan.settling else 0
-        steps = pilot.steps / pilot.paths
-        fewest = max(FEWEST_ROOTS * plan.arrivals_per_root, pilot.paths / 2)
-        # The last trees of a chunk drain slowly, so a shorter chunk would take nearly as long.
-        efficient = min(2 * STEPS_PER_ROUND * (self.rounds + warm_up) / steps, MOST_PATHS)
-        full = max(min(STEPS_PER_CHUNK / steps, MOST_PATHS), efficient, fewest)
-        needed, foreseen = float(setup.paths), 0
+        """A chunk has a fixed number of long roots. Chunks keep growing, and so the roots do."""
+        pilot, foreseen = self.pilots[0].tally, 0
+        needed: float = math.inf if setup.target_re else setup.paths
         if setup.target_re and pilot.effective_hits >= HITS_FOR_A_FORECAST:
             needed = foreseen = int(pilot.paths * (pilot.relative_error / setup.target_re) ** 2)
-        elif setup.target_re:
-            needed = math.inf
-        size = max(HALF_A_RUN * needed, min(efficient, WHOLE_RUN * needed), fewest)
-        size = math.ceil(min(size, full))
-        seconds = sampler.step_cost * (steps + warm_up / plan.arrivals_per_root / 4)
-        # Against the clock, a small first chunk leaves something to show.
-        is_timed = setup.time_limit < (
-            SLOWEST_MACHINE * seconds * size if setup.target_re else math.inf
+        size = min(needed / (2 * FEWEST_CHUNKS), WORK_PER_CHUNK / self._work)
+        # A root should be at least as long as its warm-up.
+        size = max(size, ROOTS_PER_CHUNK * sum(p.warm_up * p.arrival_rate for p in self._plans))
+        size = math.ceil(
+            min(max(size, pilot.paths / FEWEST_CHUNKS), setup.most_paths / FEWEST_CHUNKS)
         )
-        return Pace(seconds, (min(math.ceil(fewest), size) if is_timed else size, size), foreseen)
+        warm_ups = ROOTS_PER_CHUNK * sum(plan.warm_up_steps for plan in self._plans)
+        return Pace(sampler.step_cost * (self._work + warm_ups / size), size, foreseen)

@@ -1,22 +1,18 @@
-"""Splitting as a method: learn the targets, freeze them, and estimate from fresh roots."""
+"""Splitting as a method: learn the thresholds, freeze them, and estimate from fresh roots."""
 
 import math
 from dataclasses import replace
 
 from isim.engine.sampler import Setup
-from isim.engine.tally import Tally
-from isim.engine.trees.doubts import tree_doubt
-from isim.engine.trees.sampler import TreeSampler
 from isim.methods.base import MORE_REPLICATIONS, Estimator, Options
 from isim.methods.split import forecast
-from isim.methods.split.design import TreeDesign
+from isim.methods.split.design import RootDesign, plain_regimes
 from isim.methods.split.learning import learn
-from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.features import SIMULATED
 from isim.model.problem import Problem
 
-# A check by splitting goes for this error, if its budget allows.
-CHECK_RE = 0.025
+# A regime is searched until it is this many halvings too rare to add to the busiest one's part.
+MARGIN = 12
 
 
 class Split(Estimator):
@@ -27,25 +23,14 @@ class Split(Estimator):
     def rough_seconds(self, problem: Problem, paths: int, target_re: float | None = None) -> float:
         return forecast.rough_seconds(problem, paths, target_re)
 
-    def design(self, problem: Problem, options: Options, setup: Setup) -> TreeDesign:
-        learned = learn(problem, setup)
-        return TreeDesign(problem, learned.plan, learned.tally, learned.rounds)
-
-
-def short_split(problem: Problem, budget: float, setup: Setup) -> Tally | None:
-    """An independent estimate in about so many steps; None if they do not give a sound one."""
-    if forecast.rough_steps(problem, 0, 0.07) > budget:
-        return None
-    limits = replace(setup.limits, budget=budget)
-    try:
-        learned = learn(problem, replace(setup, limits=replace(limits, budget=budget / 2)))
-        pilot = learned.tally
-        growth = min((pilot.relative_error / CHECK_RE) ** 2, (budget - learned.steps) / pilot.steps)
-        paths = math.ceil(pilot.paths * max(growth, 1))
-        sampler = TreeSampler(learned.plan, pilot.steps / pilot.paths)
-        tally = sampler.sample(paths, setup.rng, replace(limits, budget=3 * budget))
-    except OutOfTimeError:
-        raise
-    except LimitError:
-        return None
-    return None if tree_doubt(problem, True, tally) else tally
+    def design(self, problem: Problem, options: Options, setup: Setup) -> RootDesign:
+        regimes, pilots, log_found = plain_regimes(problem, setup), [], -math.inf
+        for row, regime in enumerate(regimes):
+            if regime.plan:
+                enough = math.log2(regime.share) - log_found / math.log(2) + MARGIN
+                plan, pilot = learn(regime.plan, setup, enough)
+                regimes[row] = replace(regime, plan=plan)
+                pilots.append(pilot)
+                if pilot.tally.has_estimate:
+                    log_found = max(log_found, pilot.tally.log_estimate + math.log(regime.share))
+        return RootDesign(problem, regimes, pilots)

@@ -49,15 +49,17 @@ class Question(ABC):
     known_fields: ClassVar[tuple[str, ...]] = ("node",)
     words: ClassVar[Words]
     level_is_time: ClassVar[bool] = False
+    # A time that ends when service begins.
+    ends_when_served: ClassVar[bool] = False
     allows_zero: ClassVar[bool] = False
 
-    @abstractmethod
     def scores(self, events: Events, level: Level) -> Floats | Flags:
-        """What each event adds to the numerator of the answer."""
+        """What each move of an exact chain adds to the numerator of the answer."""
+        raise TypeError(f"no move of a chain shows a {self.kind}")
 
     @abstractmethod
     def exposure(self, events: Events) -> Floats | Flags:
-        """What each event of an endless path adds to the denominator."""
+        """What each such move adds to the denominator."""
 
     def features(self, network: Network, level: Level) -> Iterator[Feature]:
         # A subclass asks something else, so it does not inherit the feature.
@@ -94,6 +96,10 @@ class Question(ABC):
     def in_customers(self, network: Network, level: Level) -> int:
         """About how many customers the level stands for, to size the work by."""
         return int(level)
+
+    def levels_to_fill(self, network: Network, level: Level) -> dict[int | None, float]:
+        """The contents that bring the event about, by node. None is the population."""
+        return {}
 
     def counted(self, nodes: int) -> Ints:
         """1 for each node that the question is about."""

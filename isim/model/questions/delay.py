@@ -3,15 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from isim.model.arrays import Flags
 from isim.model.errors import Mistake
-from isim.model.events import Events
 from isim.model.features import DELAY, WAIT
-from isim.model.moves import OUTSIDE
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
@@ -38,17 +34,6 @@ class Delay(CustomerShare):
     kind, feature = "delay", DELAY
     words = _words(kind, "the share delayed past t")
     level_is_time = True
-    ends_when_served: ClassVar[bool] = False
-
-    def scores(self, events: Events, level: Level) -> Flags:
-        """No event does: each customer that is counted is followed until the time has passed."""
-        return np.zeros(len(events.lost), dtype=bool)
-
-    def ends_with(self, events: Events) -> Flags:
-        """Whether the time is over for the customer who has just finished a service."""
-        if self.node is None:
-            return np.asarray((events.target == OUTSIDE) | events.lost)
-        return np.ones(len(events.lost), dtype=bool)
 
     def mild_level(self, network: Network) -> float:
         """Three times the mean stay of M/M/1 queues with these loads, or of full ones."""
@@ -122,9 +107,6 @@ class Wait(Delay):
     words = _words(kind, "the share waiting past t")
     ends_when_served = True
     allows_zero = True
-
-    def exposure(self, events: Events) -> Flags:
-        return np.asarray(events.target == (self.node or 0))
 
     def mild_level(self, network: Network) -> float:
         """Three times the mean of a wait above 0 in M/M/c, or of one in a full node."""

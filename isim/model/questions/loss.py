@@ -41,6 +41,9 @@ class Loss(CustomerShare):
         can_lose = np.isfinite(network.capacity) & network.fed
         return np.flatnonzero(can_lose * self.counted(network.nodes)).tolist()
 
+    def levels_to_fill(self, network: Network, level: Level) -> dict[int | None, float]:
+        return {node: network.capacity[node] for node in self.losing_nodes(network)}
+
     def scores(self, events: Events, level: Level) -> Flags:
         return events.lost if self.node is None else events.lost & (events.target == self.node)
 

@@ -34,6 +34,9 @@ class Overflow(Question):
             )
         return None
 
+    def levels_to_fill(self, network: Network, level: Level) -> dict[int | None, float]:
+        return {self.node: level}
+
     def least_level(self, network: Network) -> int:
         backlog = self.backlog(network.nodes, 1) or (0,) * network.nodes
         rooms = (backlog[node] - network.stations[node].uncounted_places for node in network.sized)

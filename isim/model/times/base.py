@@ -66,23 +66,6 @@ class Distribution(Times):
     def phases(self) -> Phases:
         raise TypeError("these times have no phases")
 
-    @abstractmethod
-    def sample(self, rng: Generator, count: int) -> Floats: ...
-
-    def sample_in_progress(self, rng: Generator, count: int) -> Floats | None:
-        """The whole length of a time that is met at a random moment, which favours long ones.
-
-        None for bounded times: a warm-up outlasts them all.
-        """
-        return None
-
-    @abstractmethod
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        """New times left, from their law given the ages.
-
-        `left` has that law already, so a step of a Markov chain that keeps the law will do.
-        """
-
 
 class Tiltable(Distribution):
     """Its exponential tilts f(x)·exp(θx) / M(θ) stay in a family with a few parameters.

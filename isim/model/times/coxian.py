@@ -7,12 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from isim.model.arrays import Floats, Ints
-from isim.model.choosing import choose, choose_alike, pick
+from isim.model.arrays import Floats
 from isim.model.times.base import Phases, Tiltable, column
-
-# Of the series for one tick, which is short enough for the rest to be below rounding.
-TERMS = 12
 
 
 @dataclass(frozen=True)
@@ -46,50 +42,6 @@ class Coxian(Tiltable):
     def phases(self) -> Phases:
         rates = np.array(self.rates)
         return Phases(np.eye(1, len(rates))[0], rates, np.array((*self.continues, 0.0)))
-
-    def sample(self, rng: Generator, count: int) -> Floats:
-        return self._from_phases(rng, np.zeros(count, dtype=np.int64))
-
-    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
-        """Up to the moment, in a phase drawn by its share of the mean, and on from there."""
-        phases = choose_alike(rng, tuple(self._reached / self.rates / self.mean), count)
-        spent = rng.standard_exponential((len(self.rates), count)) / column(self.rates)
-        return np.asarray(pick(spent.cumsum(axis=0), phases) + self._from_phases(rng, phases))
-
-    def _from_phases(self, rng: Generator, phases: Ints) -> Floats:
-        times, inside = np.zeros(len(phases)), np.zeros(len(phases), dtype=bool)
-        for phase, (rate, chance) in enumerate(zip(self.rates, (*self.continues, 0), strict=True)):
-            inside |= phases == phase
-            where = np.flatnonzero(inside)
-            times[where] += rng.standard_exponential(len(where)) / rate
-            inside[where] = rng.random(len(where)) < chance
-        return times
-
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        fresh = self.sample(rng, len(ages)) - ages
-        if len(old := (fresh <= 0).nonzero()[0]):
-            fresh[old] = self._from_phases(rng, choose(rng, self._phase_weights(ages[old])))
-        return fresh
-
-    @cached_property
-    def _series(self) -> Floats:
-        """The terms of exp((Q + fastest·I)ᵀ·tick), none negative. A tick is 1 / (4·fastest)."""
-        rates, fastest = np.array(self.rates), max(self.rates)
-        step = (np.diag(fastest - rates) + np.diag(rates[:-1] * self.continues, -1)) / (4 * fastest)
-        return np.array([np.linalg.matrix_power(step, n) / math.factorial(n) for n in range(TERMS)])
-
-    def _phase_weights(self, ages: Floats) -> Floats:
-        """The first row of exp(Q·age) up to a factor: whole ticks by squaring, and the rest."""
-        ticks, rest = np.divmod(4 * max(self.rates) * ages, 1)
-        weights = self._series[:, :, 0].T @ np.vander(rest, TERMS, increasing=True).T
-        tick = self._series.sum(axis=0)
-        while ticks.any():
-            halves = np.floor(ticks / 2)
-            weights, ticks = np.where(ticks > 2 * halves, tick @ weights, weights), halves
-            weights /= weights.max(axis=0)
-            tick = tick @ tick
-            tick /= tick.max()
-        return np.asarray(weights)
 
     @property
     def tilt_limit(self) -> float:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.model.arrays import Floats
-from isim.model.choosing import choose, choose_alike, pick
+from isim.model.choosing import choose, pick
 from isim.model.times.base import Tiltable, column
 
-# A clock this close to ringing, as a share of the mean, may be in a tie.
-NEAR_TIE = 1e-4
+# Times closer than this share of the shortest mean are equal: 0.1 + 0.2 must tie with 0.3.
+TIE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,6 @@ class Discrete(Tiltable):
     @property
     def cv(self) -> float:
         return math.sqrt(np.dot(self.probabilities, (self.times / self.mean - 1) ** 2))
-
-    def sample(self, rng: Generator, count: int) -> Floats:
-        if len(self.values) == 1:
-            return np.full(count, self.mean)
-        return self.times.take(choose_alike(rng, self.probabilities, count))
-
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        """A clock in a tie stays as it is, since its age does not tell whether it has rung."""
-        if len(self.values) == 1:
-            return left
-        rests, margin = self.times[:, None] - ages, NEAR_TIE * self.mean
-        chosen = choose(rng, column(self.probabilities) * (rests > margin))
-        return np.where(left > margin, pick(rests, chosen), left)
 
     def log_mgf(self, theta: float) -> float:
         return float(np.logaddexp.reduce(np.log(self.probabilities) + theta * self.times))

@@ -39,38 +39,6 @@ class Gamma(Tiltable):
         count = int(self.shape)
         return Phases(np.eye(1, count)[0], np.full(count, self.rate), np.arange(count, 0, -1) > 1)
 
-    def sample(self, rng: Generator, count: int) -> Floats:
-        if self.shape == 1:
-            return rng.standard_exponential(count) / self.rate
-        if self.shape in (2, 3, 4):
-            # One logarithm of a product is several times as fast as the general sampler.
-            product = 1 - rng.random(count)
-            for _ in range(int(self.shape) - 1):
-                product *= 1 - rng.random(count)
-            return np.log(product) / -self.rate
-        return rng.standard_gamma(self.shape, count) / self.rate
-
-    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
-        return rng.standard_gamma(self.shape + 1, count) / self.rate
-
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        """A new time where it is above the age, and elsewhere one Metropolis step."""
-        if self.shape == 1:
-            return self.sample(rng, len(ages))
-        fresh = self.sample(rng, len(ages)) - ages
-        old = np.flatnonzero(fresh <= 0)
-        ages, left = ages[old], np.maximum(left[old], 0)
-        # The proposal falls off as the density does a little past the age.
-        slowing = (self.shape - 1) / (
-            ages + self.mean * self.cv + max(self.shape - 1, 0) / self.rate
-        )
-        proposed = rng.standard_exponential(len(old)) / (self.rate - slowing)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            log_odds = (self.shape - 1) * np.log((ages + proposed) / (ages + left))
-        log_odds -= slowing * (proposed - left)
-        fresh[old] = np.where(rng.standard_exponential(len(old)) > -log_odds, proposed, left)
-        return fresh
-
     def log_mgf(self, theta: float) -> float:
         return -self.shape * math.log1p(-theta / self.rate)
 

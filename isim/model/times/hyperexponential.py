@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.model.arrays import Floats
-from isim.model.choosing import choose, choose_alike, pick
+from isim.model.choosing import choose, pick
 from isim.model.times.base import Phases, Tiltable, column
 
 
@@ -42,20 +42,6 @@ class Hyperexponential(Tiltable):
     def phases(self) -> Phases:
         rates = np.array(self.rates)
         return Phases(np.array(self.probabilities), rates, np.zeros(len(rates)))
-
-    def sample(self, rng: Generator, count: int) -> Floats:
-        branches = choose_alike(rng, self.probabilities, count)
-        return np.asarray(rng.standard_exponential(count) / np.array(self.rates).take(branches))
-
-    def sample_in_progress(self, rng: Generator, count: int) -> Floats:
-        shares = tuple(np.divide(self.probabilities, self.rates) / self.mean)
-        rates = np.array(self.rates).take(choose_alike(rng, shares, count))
-        return np.asarray(rng.standard_gamma(2, count) / rates)
-
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        lasting = np.exp((self.tilt_limit - column(self.rates)) * ages)
-        branches = choose(rng, column(self.probabilities) * lasting)
-        return np.asarray(rng.standard_exponential(len(ages)) / np.array(self.rates).take(branches))
 
     def log_mgf(self, theta: float) -> float:
         rates = np.array(self.rates)

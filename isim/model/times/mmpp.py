@@ -44,6 +44,19 @@ class Mmpp(Times):
         waits = np.linalg.solve(np.diag(self.rates) - self.generator, np.ones(len(self.rates)))
         return math.sqrt(2 * self.shares @ waits / self.mean - 1)
 
+    @cached_property
+    def memory(self) -> float:
+        """About how long the phase is remembered: the slowest time in which its law settles."""
+        decays = np.sort(np.abs(np.linalg.eigvals(self.generator).real))[1:]
+        return float(1 / max(decays.min(initial=math.inf), 1e-30))
+
+    @property
+    def dispersion(self) -> float:
+        """The variance over the mean of the arrivals in a long time."""
+        extra = np.linalg.lstsq(-self.generator, np.subtract(self.rates, self.frequency))[0]
+        covariance = self.shares @ (self.rates * (extra - self.shares @ extra))
+        return max(1 + 2 * float(covariance) * self.mean, 1)
+
     @property
     def exponential_rate(self) -> float | None:
         return self.rates[0] if len(set(self.rates)) == 1 else None

@@ -29,13 +29,6 @@ class Uniform(Tiltable):
     def cv(self) -> float:
         return (self.high - self.low) / math.sqrt(12) / self.mean
 
-    def sample(self, rng: Generator, count: int) -> Floats:
-        return self.low + (self.high - self.low) * rng.random(count)
-
-    def redraw(self, rng: Generator, ages: Floats, left: Floats) -> Floats:
-        least = np.maximum(self.low - ages, 0)
-        return np.asarray(least + (self.high - ages - least) * rng.random(len(ages)))
-
     def log_mgf(self, theta: float) -> float:
         return float(self._log_mgf(np.array([theta]))[0])
 

@@ -1,0 +1,120 @@
+"""When the error bar of splitting, or of a plain long run, cannot be trusted.
+
+Paths of one tree are far from independent, so everything here is counted by root.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isim.engine.diagnostics import FEWEST_HITS, errors_apart
+from isim.engine.events.regimes import Regime
+from isim.engine.tally import Tally
+from isim.model.network import Network
+from isim.model.problem import Problem
+from isim.model.questions.overflow import TimeAbove
+from isim.model.times.discrete import Discrete
+from isim.model.times.mmpp import Mmpp
+
+FEWEST_EFFECTIVE_HITS = 50
+LARGEST_SHARE = 0.1
+MOST_ERRORS_APART = 4.0
+# A rare choice must have been made this often, unless it is far rarer than the event itself.
+FEWEST_CHOICES, NEGLIGIBLE = 10, 1e-3
+
+
+def root_doubt(problem: Problem, regimes: list[Regime], tally: Tally) -> str | None:
+    if tally.divisor and tally.divisor.hits < FEWEST_HITS:
+        return "Too few busy periods ended, or customers came, to measure a share of them."
+    if not tally.has_estimate:
+        return "Nothing was scored."
+    is_split = any(regime.plan and regime.plan.rungs > 1 for regime in regimes)
+    if (hits := tally.effective_hits) < (FEWEST_EFFECTIVE_HITS if is_split else FEWEST_HITS):
+        runs = "independent runs" if tally.roots else "replications"
+        return (
+            f"Only {tally.hits} of {tally.count} {runs} {problem.question.words.scored}, "
+            f"and they count as {hits:.0f} equal ones: too few to trust."
+        )
+    if (share := math.exp(tally.tail[0] - tally.log_scale) / tally.total) > LARGEST_SHARE:
+        return f"One run, with all its copies, makes up {share:.0%} of the estimate."
+    return (
+        _remembered_start(tally) or _unseen_regime(regimes, tally) or _unmade_choice(regimes, tally)
+    )
+
+
+def _remembered_start(tally: Tally) -> str | None:
+    if not tally.parts:
+        return None
+    low, high, early, late = tally.parts[:4]
+    pairs = {
+        "Runs that started low and runs that started high": (low, high),
+        "The early and the late halves of the runs": (early, late),
+    }
+    for which, (one, other) in pairs.items():
+        if not (one.has_estimate and other.has_estimate) or (
+            abs(errors_apart(one, other)) > MOST_ERRORS_APART
+        ):
+            return f"{which} disagree, so the network has not forgotten its start."
+    return None
+
+
+def _unseen_regime(regimes: list[Regime], tally: Tally) -> str | None:
+    """One that has hardly scored must be too rare, or have been searched too deeply, to matter."""
+    for regime, part in zip(regimes, tally.parts[4:], strict=False):
+        if regime.plan and part.effective_hits < FEWEST_CHOICES:
+            log_unseen = math.log(regime.share * len(regimes) / NEGLIGIBLE / tally.paths)
+            log_unseen -= regime.plan.rungs * math.log(2)
+            log_most = max(log_unseen, part.log_estimate) if part.has_estimate else log_unseen
+            if log_most > tally.log_estimate + math.log(tally.relative_error):
+                return (
+                    f"The regime with {regime.plan.arrival_rate:.3g} arrivals per unit of time "
+                    "scored too seldom to show what it adds."
+                )
+    return None
+
+
+def endless_variance(problem: Problem) -> str | None:
+    """One service of length x adds about x to a long-run share, so x² must have a mean."""
+    network = problem.network
+    for node in np.flatnonzero((network.reaches @ problem.counted > 0) & network.fed).tolist():
+        if problem.question.is_long_run and math.isinf(network.service[node].cv):
+            return (
+                f"The service time at {network.label(node)} has infinite variance, so no error bar "
+                "holds for a long-run share, and the estimate tends to be low."
+            )
+        source = network.arrival[node]
+        if isinstance(problem.question, TimeAbove) and source and math.isinf(source.cv):
+            return (
+                f"The time between arrivals at {network.label(node)} has infinite variance, so no "
+                "error bar holds for a share of time, and the estimate tends to be high."
+            )
+    return None
+
+
+def _unmade_choice(regimes: list[Regime], tally: Tally) -> str | None:
+    """Splitting helps along what builds up. It cannot make a one-off draw likelier."""
+    for plan in (regime.plan for regime in regimes if regime.plan):
+        for share, what in _choices(plan.problem.network):
+            matters = math.log(share) > tally.log_estimate + math.log(NEGLIGIBLE)
+            if matters and share * tally.paths < FEWEST_CHOICES * len(regimes) and share < 0.01:
+                return (
+                    f"Only one customer in {1 / share:.2g} {what}, too few to show what that does."
+                )
+    return None
+
+
+def _choices(network: Network) -> Iterator[tuple[float, str]]:
+    """How often each rare thing happens, per arrival from outside."""
+    total = network.arrival_rates.sum()
+    for node in map(int, np.flatnonzero(network.fed)):
+        times, flow = network.service[node], network.flows[node] / total
+        if network.loads[node] > 1000 * flow:
+            yield flow, f"reaches the slow {network.label(node)}"
+        if isinstance(times, Discrete):
+            longest = times.probabilities[int(times.times.argmax())]
+            yield flow * longest, f"has the longest service at {network.label(node)}"
+    for node, source in network.sources.items():
+        if isinstance(source, Mmpp) and len(source.rates) > 1:
+            entering = -source.shares * source.generator.diagonal()
+            yield entering.min() / total, f"sees the rarest phase at {network.label(node)} begin"

@@ -1,0 +1,54 @@
+"""A path waits on a stack while its retrial runs, so the stack is no higher than the rungs."""
+
+from typing import Any
+
+from isim.engine.events.kernel.clocks import redraw_clocks
+from isim.engine.events.kernel.pointers import compiled, copy_words, inlined, size_of
+from isim.engine.events.state import Simulation
+
+
+@inlined
+def words_to_save(sim: Simulation) -> int:
+    return int(
+        1
+        + size_of(sim.path)
+        + size_of(sim.stations[0]) * len(sim.stations)
+        + size_of(sim.actors[0]) * sim.path.actors
+        + size_of(sim.clocks[0]) * sim.path.clocks
+    )
+
+
+@compiled
+def save_path(sim: Simulation) -> None:
+    sim.stack[sim.stack_end].below = sim.stack_top
+    sim.stack_top = sim.stack_end
+    sim.stack_end = transfer(sim, True)
+
+
+@compiled
+def resume_path(sim: Simulation) -> None:
+    """Go on with the one that was saved last, which must not share its times with its retrial."""
+    transfer(sim, False)
+    sim.stack_top, sim.stack_end = sim.stack[sim.stack_top].below, sim.stack_top
+    redraw_clocks(sim)
+
+
+@compiled
+def transfer(sim: Simulation, saves: bool) -> int:
+    """To or from the top of the stack, whose end it returns."""
+    at = transfer_rows(sim, saves, sim.stack_top + 1, sim.path, 1)
+    at = transfer_rows(sim, saves, at, sim.stations[0], len(sim.stations))
+    at = transfer_rows(sim, saves, at, sim.actors[0], sim.path.actors)
+    return transfer_rows(sim, saves, at, sim.clocks[0], sim.path.clocks)
+
+
+@inlined
+def transfer_rows(sim: Simulation, saves: bool, at: int, first: Any, count: int) -> int:
+    words: int = size_of(first) * count
+    # So that bounds checks, where they are on, see the last word too.
+    _ = sim.stack[at + words - 1]
+    if saves:
+        copy_words(sim.stack[at], first, words)
+    else:
+        copy_words(first, sim.stack[at], words)
+    return at + words

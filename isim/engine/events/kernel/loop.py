@@ -1,0 +1,74 @@
+"""The kernel's one loop. All its state is in the simulation, so it can return at any point."""
+
+import math
+
+from isim.engine.events.kernel import scores
+from isim.engine.events.kernel.copies import resume_path, words_to_save
+from isim.engine.events.kernel.customers import next_event
+from isim.engine.events.kernel.pointers import at_address, compiled
+from isim.engine.events.kernel.starts import start_root
+from isim.engine.events.kernel.windows import look, needs_splitting, split
+from isim.engine.events.state import (
+    DONE,
+    NEEDS_ACTORS,
+    NEEDS_SIGHTINGS,
+    NEEDS_STACK,
+    PAUSED,
+    Simulation,
+)
+
+simulation_at = at_address(Simulation)
+
+
+@compiled
+def simulate(sim: Simulation) -> int:
+    """Until the root's time or the cycles are over, with all their trees."""
+    path = sim.path
+    while sim.work < sim.work_limit:
+        sim.work += 1
+        if path.is_over and not path.gain:
+            if sim.stack_end:
+                resume_path(sim)
+            elif not next_root(sim):
+                return DONE
+        elif path.events_to_look <= 0 or path.is_over:
+            if len(sim.sightings) and sim.sightings_end == len(sim.sightings):
+                return NEEDS_SIGHTINGS
+            look(sim)
+        elif needs_splitting(sim):
+            if sim.stack_end + words_to_save(sim) >= len(sim.stack):
+                return NEEDS_STACK
+            split(sim)
+        elif path.actors == len(sim.actors):
+            return NEEDS_ACTORS
+        elif sim.clocks[0].time <= min(path.look_time, path.end_time):
+            next_event(sim)
+            path.events_to_look -= 1
+            sim.steps += 1
+        elif path.look_time < path.end_time:
+            scores.pass_time(sim, max(path.look_time, path.now))
+            path.events_between_looks -= path.events_to_look
+            path.events_to_look = 0
+        else:
+            scores.pass_time(sim, max(path.end_time, path.now))
+            scores.bank(sim)
+            return DONE
+    return PAUSED
+
+
+@compiled
+def next_root(sim: Simulation) -> bool:
+    """False after the last cycle."""
+    if sim.restarts and sim.path.clocks:
+        sim.cycle_scores[sim.cycles] = sim.log_score
+        sim.log_score = -math.inf
+        sim.cycles += 1
+        sim.root += 1
+        if sim.cycles == len(sim.cycle_scores):
+            return False
+    start_root(sim)
+    return True
+
+
+def enter(address: int) -> int:
+    return simulate(simulation_at(address))

@@ -1,0 +1,163 @@
+"""Teaches Numba that a `Record` or a `Table` is a pointer, and that a field is an offset."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
+
+from isim.engine.events.records import Bits, Byte, Long, Record, dtype_of, item_of
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+BYTES, WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
+_VALUES = {
+    float: types.float64,
+    int: types.int64,
+    Byte: types.int64,
+    Long: types.int64,
+    Bits: types.uint64,
+    bool: types.boolean,
+}
+
+
+def compiled(function: F) -> F:
+    """A function of the kernel. Division by zero gives infinity, as in NumPy."""
+    return cast(F, register_jitable(error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """A small function on the way of every event."""
+    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+class Pointer(types.Type):
+    def __init__(self, kind: Any) -> None:
+        self.kind = kind
+        self.item = item_of(kind)
+        super().__init__(f"{self.item}[]" if self.item else kind.__name__)
+
+
+register_model(Pointer)(models.OpaqueModel)
+
+
+def _type_of(kind: Any) -> Any:
+    return _VALUES[kind] if kind in _VALUES else Pointer(kind)
+
+
+def _load(context: Any, builder: Any, address: Any, kind: Any) -> Any:
+    if kind not in _VALUES:
+        return address
+    stored = from_dtype(dtype_of(kind))
+    value = builder.load(builder.bitcast(address, context.get_value_type(stored).as_pointer()))
+    return context.cast(builder, value, stored, _VALUES[kind])
+
+
+def _store(context: Any, builder: Any, address: Any, kind: Any, value: Any, given: Any) -> None:
+    value = context.cast(builder, value, given, from_dtype(dtype_of(kind)))
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()))
+
+
+def _field(builder: Any, address: Any, record: Any, name: str) -> tuple[Any, Any]:
+    return builder.gep(address, [WORD(record.dtype.fields[name][1])]), record.__annotations__[name]
+
+
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    item = signature.args[0].item
+    index = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, _length(context, builder, None, arguments))
+    first = builder.load(builder.bitcast(arguments[0], BYTES.as_pointer()))
+    return builder.gep(first, [builder.mul(index, WORD(dtype_of(item).itemsize))]), item
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Pointer
+
+    def generic_resolve(self, pointer: Pointer, name: str) -> Any:
+        return _type_of(pointer.kind.__annotations__[name])
+
+
+@lower_getattr_generic(Pointer)
+def _get_field(context: Any, builder: Any, pointer: Pointer, address: Any, name: str) -> Any:
+    return _load(context, builder, *_field(builder, address, pointer.kind, name))
+
+
+@lower_setattr_generic(Pointer)
+def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    field = _field(builder, arguments[0], signature.args[0].kind, name)
+    _store(context, builder, *field, arguments[1], signature.args[1])
+
+
+type_callable(len)(lambda _: lambda table: types.int64 if isinstance(table, Pointer) else None)
+type_callable(operator.getitem)(
+    lambda _: lambda table, index: _type_of(table.item) if isinstance(table, Pointer) else None
+)
+type_callable(operator.setitem)(
+    lambda _: lambda table, index, value: types.none if isinstance(table, Pointer) else None
+)
+
+
+@lower_builtin(len, Pointer)
+def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(builder.gep(builder.bitcast(arguments[0], WORD.as_pointer()), [WORD(1)]))
+
+
+@lower_builtin(operator.getitem, Pointer, types.Integer)
+def _get_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _load(context, builder, *_row(context, builder, signature, arguments))
+
+
+@lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)
+def _set_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    row = _row(context, builder, signature, arguments)
+    _store(context, builder, *row, arguments[2], signature.args[2])
+    return context.get_dummy_value()
+
+
+def at_address(record: type[Record]) -> Any:
+    """A function of the kernel that finds such a record at an address."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], BYTES)
+
+    return intrinsic(lambda typing, address: (Pointer(record)(types.int64), lower))
+
+
+@intrinsic
+def size_of(typing: Any, record: Pointer) -> Any:
+    """In words of 8 bytes."""
+    assert record.kind.dtype.itemsize % 8 == 0
+    return types.int64(record), lambda *_: WORD(record.kind.dtype.itemsize // 8)
+
+
+@intrinsic
+def copy_words(typing: Any, target: Pointer, source: Pointer, words: Any) -> Any:
+    """From one record on to another."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cgutils.raw_memcpy(builder, arguments[0], arguments[1], arguments[2], 8, align=8)
+        return context.get_dummy_value()
+
+    return types.none(target, source, types.int64), lower
+
+
+@intrinsic
+def bits_of(typing: Any, number: Any) -> Any:
+    """Those of a positive float, which rise with it about as its logarithm does."""
+    return types.int64(types.float64), lambda _, builder, __, given: builder.bitcast(given[0], WORD)

@@ -1,0 +1,118 @@
+"""RESTART with prolonged retrials (Villén-Altamirano), which is unbiased for any thresholds.
+
+On each rung that a path climbs, it halves its weight and a retrial takes the other half. Once it is
+three rungs lower again it takes that half back, and there the retrial ends.
+"""
+
+import math
+
+from isim.engine.events.kernel import scores
+from isim.engine.events.kernel.copies import save_path
+from isim.engine.events.kernel.draws import uniform
+from isim.engine.events.kernel.importance import evaluate
+from isim.engine.events.kernel.pointers import compiled, inlined
+from isim.engine.events.state import Simulation
+
+MOST_EVENTS_BETWEEN_LOOKS = 1 << 20
+# A look comes after this share of the way up two rungs, and costs so many events for each row read.
+EARLY, EVENTS_PER_ROW = 0.75, 0.25
+
+
+@compiled
+def look(sim: Simulation) -> None:
+    path = sim.path
+    if not len(sim.importances):
+        scores.bank(sim)
+        path.events_to_look = MOST_EVENTS_BETWEEN_LOOKS
+        return
+    events = path.events_between_looks - path.events_to_look
+    evaluate(sim, events)
+    if len(sim.sightings) and (path.gain or not path.is_spent):
+        record_sighting(sim, events + 1.0)
+    scores.bank(sim)
+    if path.is_over:
+        return
+    find_rung(sim)
+    if path.is_spent:
+        path.rung = 0
+    path.halvings = (
+        0 if path.regains_weight else min(path.halvings, path.rung + 1 if path.rung else 0)
+    )
+    path.regains_weight, path.is_over = False, path.halvings < path.born_with
+    plan_next_look(sim)
+
+
+@inlined
+def threshold(sim: Simulation, importance: int, rung: int) -> float:
+    return sim.thresholds[importance * (sim.rungs + 3) + rung]
+
+
+@inlined
+def is_past(sim: Simulation, rung: int) -> bool:
+    for number in range(len(sim.importances)):
+        importance = sim.importances[number]
+        if rung <= importance.top and importance.value >= threshold(sim, number, rung):
+            return True
+    return False
+
+
+@inlined
+def find_rung(sim: Simulation) -> None:
+    path = sim.path
+    while path.rung < sim.rungs and is_past(sim, path.rung + 1):
+        path.rung += 1
+    while path.rung > 0 and not is_past(sim, path.rung):
+        path.rung -= 1
+
+
+@inlined
+def plan_next_look(sim: Simulation) -> None:
+    """Before the path can have climbed two rungs. A large path, which is slow to read, may wait
+    until it is likely to have: so many events squared, as in a random walk."""
+    path, events, time = sim.path, float(MOST_EVENTS_BETWEEN_LOOKS), math.inf
+    for number in range(len(sim.importances)):
+        importance = sim.importances[number]
+        distance = threshold(sim, number, path.rung + 2) - threshold(sim, number, path.rung)
+        events = min(events, distance / importance.per_event)
+        time = min(time, distance / sim.features[importance.speed_feature])
+    size = path.actors + len(sim.nodes)
+    events = max(EARLY * events, min((EARLY * events) ** 2, size * EVENTS_PER_ROW), 1.0)
+    path.events_to_look = path.events_between_looks = int(events)
+    pause = max(EARLY * time / 2, (int(events) - 1) * sim.time_per_event, sim.shortest_pause)
+    path.look_time = path.now + pause
+
+
+@inlined
+def needs_splitting(sim: Simulation) -> bool:
+    return sim.path.halvings < sim.path.rung - 1
+
+
+@compiled
+def split(sim: Simulation) -> None:
+    """The retrial goes first."""
+    path = sim.path
+    if not path.born_with:
+        sim.tree_began = sim.work
+    elif sim.work - sim.tree_began > sim.tree_allowance:
+        # It has found a region that no pilot saw. Not to split bounds the work, and adds no bias.
+        path.rung = path.halvings
+        return
+    path.halvings += 1
+    if sim.grows_trees:
+        save_path(sim)
+        path.born_with, path.end_time = path.halvings, math.inf
+
+
+@compiled
+def record_sighting(sim: Simulation, steps: float) -> None:
+    """For a pilot: all the states that score, and a sample of the rest."""
+    path, at = sim.path, sim.sightings_end
+    chance = 1.0 if path.gain else min(steps / sim.events_per_sighting, 1.0)
+    if uniform(sim) < chance:
+        log_weight = -path.halvings * scores.LOG_2
+        sim.sightings[at] = sim.root
+        sim.sightings[at + 1] = log_weight + math.log(steps / chance)
+        sim.sightings[at + 2] = log_weight + math.log(path.gain)
+        for number in range(len(sim.importances)):
+            sim.sightings[at + 3 + number] = sim.importances[number].value
+        sim.sightings_end = at + 3 + len(sim.importances)

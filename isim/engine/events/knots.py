@@ -1,0 +1,119 @@
+"""Any law of times as data: a survival function that is linear between knots.
+
+Atoms are exact. Elsewhere it is within ABSOLUTE of the true one, and within RELATIVE of it in both
+tails, down to a survival of 1e-300. Drawing a time, and the time left at any age, invert it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.events.records import Rows, rows
+from isim.engine.events.state import AGE_ROWS, AGE_UNITS, Knot
+from isim.exact.survival import log_survival
+from isim.model.arrays import Floats, Ints
+from isim.model.times.base import Distribution
+from isim.model.times.discrete import Discrete
+from isim.model.times.gamma import Gamma
+from isim.model.times.hazards import Lognormal, Pareto, Weibull
+
+ABSOLUTE, RELATIVE, RAREST = 1e-6, 5e-4, 1e-300
+# Where each row of a table of ages begins, in means.
+_octaves, _eighths = np.divmod(np.arange(AGE_ROWS), 8)
+AGES = (2.0**_octaves * (1 + _eighths / 8) - 1) / AGE_UNITS
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """Times rise, and survivals fall from 1 to 0."""
+
+    times: Floats
+    survivals: Floats
+
+    def table(self) -> Rows:
+        falls = np.maximum(-np.diff(self.survivals, append=0), RAREST * RELATIVE)
+        widths = np.diff(self.times, append=self.times[-1])
+        columns = {"time": self.times, "survival": self.survivals}
+        return rows(Knot, len(falls), width=widths, per_fall=1 / falls, **columns)
+
+    def guide(self) -> Ints:
+        """For even steps of survival from 0 to 1, the last knot that is not below it."""
+        steps = np.linspace(0, 1, 2 * np.count_nonzero(self.survivals > 1e-3) + 1)
+        return np.asarray(np.searchsorted(-self.survivals, -steps, side="right") - 1)
+
+    def age_guide(self, mean: float) -> Ints:
+        """For the start of each row of ages and for infinity, the last knot that is not past it."""
+        return np.asarray(self.times.searchsorted(np.append(AGES * mean, np.inf), "right") - 1)
+
+    def survival(self, times: Floats) -> Floats:
+        # By way of the knots' numbers, since a slope far in a heavy tail would underflow.
+        numbers = np.arange(len(self.times))
+        return np.asarray(np.interp(np.interp(times, self.times, numbers), numbers, self.survivals))
+
+    @cached_property
+    def _areas(self) -> Floats:
+        """Under the survival function, from each knot on."""
+        areas = np.diff(self.times) * (self.survivals[1:] + self.survivals[:-1]) / 2
+        return np.append(areas[::-1].cumsum()[::-1], 0)
+
+    def area_past(self, times: Floats) -> Floats:
+        """E[max(T − t, 0)]."""
+        after = np.minimum(self.times.searchsorted(times, side="right"), len(self.times) - 1)
+        width = np.maximum(self.times[after] - times, 0)
+        return np.asarray(
+            self._areas[after] + width * (self.survival(times) + self.survivals[after]) / 2
+        )
+
+    def ages_in_progress(self, rng: Generator, count: int) -> Floats:
+        """Of times that are met at a random moment, whose density is survival / mean."""
+        areas = rng.random(count) * self._areas[0]
+        return np.asarray(np.interp(areas, self._areas[::-1], self.times[::-1]))
+
+
+def scaled_knots(law: Distribution) -> tuple[Knots, float]:
+    """Laws that differ only in scale share their knots, which keeps them in the CPU's cache."""
+    match law:
+        case Gamma():
+            return _knots(replace(law, rate=1.0)), 1 / law.rate
+        case Lognormal():
+            return _knots(replace(law, mu=0.0)), float(np.exp(law.mu))
+        case Weibull() | Pareto():
+            return _knots(replace(law, scale=1.0)), law.scale
+    return _knots(law), 1.0
+
+
+@lru_cache(maxsize=256)
+def _knots(law: Distribution) -> Knots:
+    if isinstance(law, Discrete):
+        times = np.unique(law.times)
+        levels = np.repeat(np.append(1, np.exp(log_survival(law, times))), 2)
+        return Knots(np.append(0, np.repeat(times, 2)), np.append(1, levels[1:-1]))
+    times = _first_times(law)
+    survivals = np.exp(log_survival(law, times))
+    rough = np.arange(len(times) - 1)
+    while len(rough):
+        middles = (times[rough] + times[rough + 1]) / 2
+        true = np.exp(log_survival(law, middles))
+        allowed = np.clip(RELATIVE * np.minimum(true, 1 - true + 1e-9), RAREST, ABSOLUTE)
+        is_off = np.abs((survivals[rough] + survivals[rough + 1]) / 2 - true) > allowed
+        is_off &= (times[rough] < middles) & (middles < times[rough + 1])
+        after = rough[is_off] + 1
+        times = np.insert(times, after, middles[is_off])
+        survivals = np.insert(survivals, after, true[is_off])
+        rough = (after + np.arange(len(after)) + [[-1], [0]]).T.ravel()
+    end = np.count_nonzero(survivals > RAREST)
+    survivals = np.minimum.accumulate(np.concatenate([[1], survivals[1:end], [0]]))
+    return Knots(times[: end + 1] if end < len(times) else np.append(times, times[-1]), survivals)
+
+
+def _first_times(law: Distribution) -> Floats:
+    """Close enough together that no bend hides between two of them."""
+    low, high = law.support
+    spread = law.mean * min(law.cv, 1)
+    far = 2.0 ** np.arange(-60, 16, 0.5)
+    while far[-1] < 1e200 and log_survival(law, law.mean * far[-1:])[0] > np.log(RAREST):
+        far = np.append(far, far[-1] * 2.0 ** np.arange(1, 17))
+    times = np.concatenate([law.mean * far, law.mean + spread * np.linspace(-40, 40, 161)])
+    return np.unique(np.append(0, times.clip(low, high)))

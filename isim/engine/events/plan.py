@@ -1,0 +1,44 @@
+"""All that is fixed before roots are run: the tables, the start, and the warm-up."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from isim.engine.events.layout import lay_out
+from isim.engine.events.settling import settle, steps_per_unit_time
+from isim.engine.events.starts import has_independent_cycles
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    problem: Problem
+    # Fields of the kernel's `Simulation`.
+    layout: dict[str, Any]
+    # A time. It is 0 where cycles are independent: each is then a root of its own.
+    warm_up: float
+
+    @classmethod
+    def plain(cls, problem: Problem, limits: Limits) -> "Plan":
+        """No path is split."""
+        if has_independent_cycles(problem):
+            return cls(problem, lay_out(problem, restarts=True), 0.0)
+        return cls.long_run(problem, limits)
+
+    @classmethod
+    def long_run(cls, problem: Problem, limits: Limits) -> "Plan":
+        # A customer is seen to be late only once the time has passed.
+        warm_up = settle(problem, limits) + problem.level * problem.question.level_is_time
+        return cls(problem, lay_out(problem, restarts=False), warm_up)
+
+    @property
+    def rungs(self) -> int:
+        return int(self.layout.get("rungs", 0))
+
+    @property
+    def arrival_rate(self) -> float:
+        return float(self.problem.network.arrival_rates.sum())
+
+    @property
+    def warm_up_steps(self) -> float:
+        return self.warm_up * steps_per_unit_time(self.problem.network)

@@ -1,0 +1,109 @@
+"""Plans as samplers. A *root* is a plain path, and its score takes in those of all its trees."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from isim.engine.events.plan import Plan
+from isim.engine.events.regimes import Regime
+from isim.engine.events.runner import Runner
+from isim.engine.events.starts import LongRunStarts, cycle_start
+from isim.engine.tally import Tally
+from isim.model.arrays import Floats
+from isim.model.limits import Limits
+from isim.model.problem import Problem
+from isim.model.questions.overflow import TimeAbove
+
+CYCLES_AT_ONCE = 100_000
+ROOTS_PER_CHUNK = 32
+# A root warms up for at least this share of its length, so that a longer run has less bias.
+WARM_UP_SHARE = 0.1
+# One tree is thinned once it has taken this share of the work that its chunk was to take.
+TREE_SHARE = 0.3
+
+
+class KernelSampler:
+    step_cost = 1.2e-7
+
+
+@dataclass
+class CycleSampler(KernelSampler):
+    """A replication is one cycle."""
+
+    plan: Plan
+    work_per_path: float
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
+        allowance = {"tree_allowance": TREE_SHARE * paths * self.work_per_path}
+        runner, tally = Runner(self.plan.layout | allowance, rng, limits, paths), Tally()
+        runner.start(*cycle_start(self.plan.problem))
+        while tally.paths < paths:
+            scores = runner.run_cycles(min(paths - tally.paths, CYCLES_AT_ONCE))
+            tally += Tally.of_logs(scores[scores > -np.inf], len(scores), 0)
+        return replace(tally, steps=runner.steps)
+
+
+@dataclass
+class LongRunSampler(KernelSampler):
+    """A replication is one arrival from outside. A root has a path in each regime."""
+
+    problem: Problem
+    regimes: list[Regime]
+    work_per_path: float
+
+    def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
+        # By regime, root and half.
+        shape = (len(self.regimes), ROOTS_PER_CHUNK, 2)
+        log_scores, exposures, steps = np.full(shape, -np.inf), np.zeros(shape), 0
+        arrivals = paths / sum(bool(regime.plan) for regime in self.regimes)
+        for row, regime in enumerate(self.regimes):
+            if not (plan := regime.plan):
+                exposures[row] = (
+                    regime.share
+                    * isinstance(self.problem.question, TimeAbove)
+                    * paths
+                    / self._rate
+                    / 2
+                    / ROOTS_PER_CHUNK
+                )
+                continue
+            allowance = {"tree_allowance": TREE_SHARE * paths * self.work_per_path}
+            runner = Runner(plan.layout | allowance, rng, limits)
+            found = _run_roots(runner, plan, arrivals / plan.arrival_rate / ROOTS_PER_CHUNK, rng)
+            weight = regime.share * (paths / self._rate) / (arrivals / plan.arrival_rate)
+            log_scores[row], exposures[row] = (
+                found[..., 0] + math.log(weight),
+                found[..., 1] * weight,
+            )
+            steps += runner.steps
+
+        def tally(regimes: slice = ALL, roots: slice = ALL, halves: slice = ALL) -> Tally:
+            above = np.logaddexp.reduce(log_scores[regimes, roots, halves], axis=(0, 2))
+            return Tally.of_ratio(above, exposures[:, roots, halves].sum(axis=(0, 2)), paths, steps)
+
+        parts = [tally(roots=slice(first, None, 2)) for first in (0, 1)]
+        parts += [tally(halves=slice(half, half + 1)) for half in (0, 1)]
+        parts += [tally(regimes=slice(row, row + 1)) for row in range(len(self.regimes))]
+        unsettled = max(regime.unsettled for regime in self.regimes)
+        return replace(tally(), parts=tuple(replace(p, tail=()) for p in parts), slack=unsettled)
+
+    @property
+    def _rate(self) -> float:
+        return float(self.problem.network.arrival_rates.sum())
+
+
+ALL = slice(None)
+
+
+def _run_roots(runner: Runner, plan: Plan, length: float, rng: Generator) -> Floats:
+    """(roots, halves, 2): the log score and the exposure. Every other root starts high."""
+    starts, found = LongRunStarts(plan.problem.network), np.empty((ROOTS_PER_CHUNK, 2, 2))
+    for root in range(ROOTS_PER_CHUNK):
+        runner.start(*starts.draw(rng, is_high=bool(root % 2)))
+        # A random length, so that clockwork is met at any point of its period.
+        warm_up = max(plan.warm_up, WARM_UP_SHARE * length) * (1 + rng.random() / 2)
+        runner.run_for(warm_up, grows_trees=False)
+        found[root] = [runner.run_for(length / 2) for _ in range(2)]
+    return found

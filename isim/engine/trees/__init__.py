@@ -1,1 +1,0 @@
-"""Splitting and long runs: weighted paths of the event engine, copied as they near the event."""

@@ -1,0 +1,74 @@
+"""From a pilot to thresholds: each rung is reached by half as many steps as the one below.
+
+A path is split in two on each, so every rung gets the same work.
+"""
+
+import math
+from itertools import compress
+
+import numpy as np
+
+from isim.engine.events.records import Rows
+from isim.methods.split.importance import Way
+from isim.methods.split.tails import Tail
+from isim.model.arrays import Floats
+
+# The shares of all steps below the first rung, and of the score below the last.
+BASE_SHARE, FLOOR_SHARE = 0.3, 0.4
+# In rungs.
+SHORTEST_STRIDE, MOST_DISCOUNT = 4.0, 5.0
+STRIDE_SHARE = 0.6
+
+
+def weighted_quantile(values: Floats, log_weights: Floats, share: float) -> float:
+    order = np.argsort(values)
+    running = np.exp(log_weights[order] - log_weights.max()).cumsum()
+    return float(values[order][running.searchsorted(share * running[-1])])
+
+
+class Survey:
+    """What one pilot tells of all the importance functions."""
+
+    def __init__(self, ways: list[Way], sightings: Floats) -> None:
+        roots, log_steps, log_gains, *values = sightings
+        units = [function.per_event or 1 for way in ways for function in way.functions]
+        self.tails = [
+            Tail.of(v, log_steps, roots, unit) for v, unit in zip(values, units, strict=True)
+        ]
+        depths = np.array([t.depths_at(v) for t, v in zip(self.tails, values, strict=True)])
+        counts = [len(way.functions) for way in ways]
+        is_direct = np.repeat([way.is_direct for way in ways], counts)
+        self.leader = max(compress(self.tails, is_direct), key=lambda tail: tail.depth)
+        # However many functions there are, a root must often be below the first rung of them all.
+        self.base = max(weighted_quantile(depths.max(axis=0), log_steps, BASE_SHARE) + 0.01, 1)
+        # Splitting helps as far as the depth at which the event happens, and no further.
+        self.floor, scored = math.inf, log_gains > -np.inf
+        if scored.any():
+            self.floor = weighted_quantile(
+                depths[is_direct].max(axis=0)[scored], log_gains[scored], FLOOR_SHARE
+            )
+        # A way that is far rarer than the event gets less work, but is never given up.
+        lasts = zip(ways, np.cumsum(counts) - 1, strict=True)
+        goals = np.array([self.tails[last].depths_at(np.array(way.goal)) for way, last in lasts])
+        self.discounts = np.repeat(((goals - self.floor) / 2 - 2).clip(0, MOST_DISCOUNT), counts)
+
+    @property
+    def depth(self) -> float:
+        return max(tail.depth for tail in self.tails)
+
+    @property
+    def stride(self) -> float:
+        """How much deeper the next pilot may go, on thresholds carried on by their slope."""
+        return max(STRIDE_SHARE * self.leader.depth * self.leader.is_straight, SHORTEST_STRIDE)
+
+    def layout(self, importances: Rows, deepest: float) -> dict[str, object]:
+        """No function goes past `deepest`, nor more than a stride past what the pilot saw of it."""
+        known = np.array([tail.depth for tail in self.tails]) - self.discounts
+        importances = importances.copy()
+        importances["top"] = np.rint(np.minimum(known + self.stride, deepest) - self.base + 1).clip(
+            0
+        )
+        rungs = int(importances["top"].max())
+        depths = self.base + self.discounts[:, None] + np.arange(-1, rungs + 2)
+        thresholds = list(map(Tail.values_at, self.tails, depths))
+        return {"rungs": rungs, "thresholds": thresholds, "importances": importances}

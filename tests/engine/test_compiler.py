@@ -1,0 +1,101 @@
+"""The kernel is compiled when it has to be, with a notice, and never for the papers."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from isim.engine.events import compiler
+from tests.support.networks import ROOT
+
+POOL = """
+network:
+  nodes:
+    pool: {arrival: 6, service: {lognormal: {mean: 1, cv: 1}}, servers: 8, waiting_room: 0}
+event: {kind: loss}
+methods: mc
+replications: 1e5
+time_limit: 9
+"""
+ERLANG_B = 0.121876
+# Run with bounds checks on. Together they grow every table, and reach every part of the kernel.
+CHECKED = "overtaken or equal_times or level_1 or unit_of_time or busy_periods or grow"
+
+
+def python(*arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture
+def copied_engine(tmp_path, monkeypatch):
+    shutil.copytree(compiler.ENGINE, tmp_path / "events", ignore=shutil.ignore_patterns("__py*"))
+    monkeypatch.setattr(compiler, "ENGINE", tmp_path / "events")
+    return tmp_path / "events"
+
+
+def test_a_change_to_any_source_gives_another_folder(copied_engine):
+    seen = {compiler.fingerprint.__wrapped__()}
+    sources = list(copied_engine.rglob("*.py"))
+    for source in sources:
+        source.write_bytes(source.read_bytes() + b"\n")
+        seen.add(compiler.fingerprint.__wrapped__())
+    assert len(seen) == len(sources) + 1 > 20
+
+
+def test_the_kernel_takes_nothing_from_sources_that_are_not_watched():
+    for source in [*compiler.ENGINE.glob("kernel/*.py"), compiler.ENGINE / "state.py"]:
+        ours = [line for line in source.read_text("utf-8").splitlines() if "from isim" in line]
+        assert all(line.startswith("from isim.engine.events") for line in ours)
+
+
+def test_a_read_only_install_keeps_it_at_home_or_else_nowhere(copied_engine, monkeypatch):
+    # A file in the place of a folder stops even root from writing there.
+    (copied_engine / "__pycache__").touch()
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(home := copied_engine.parent / "home"))
+    assert compiler.cache_folder.__wrapped__().parent == home / "isim"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(copied_engine / "__pycache__"))
+    assert compiler.cache_folder.__wrapped__() is None
+
+
+def test_it_is_compiled_once_with_a_notice_and_outside_the_time_limit_and_checks_bounds(tmp_path):
+    Path("pool.yaml").write_text(POOL)
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "1"}
+    command = ("-m", "isim", "run", "pool.yaml", "--format", "json", "--no-save")
+    first, second = (python(*command, **cold) for _ in range(2))
+    assert (first.stderr.count("Compiling"), second.stderr.count("Compiling")) == (1, 0)
+    for run in (first, second):
+        (cell,) = json.loads(run.stdout)["cells"]
+        assert cell["total_seconds"] < 9
+        assert abs(cell["probability"] / ERLANG_B - 1) < 4 * cell["re_percent"] / 100
+
+    tests = str(ROOT / "tests" / "engine" / "test_events.py")
+    checked = python("-m", "pytest", "-q", "-p", "no:cacheprovider", tests, "-k", CHECKED, **cold)
+    assert "skipped" not in checked.stdout
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "table3 --levels 25 -n 1e4",
+        "tandem4 -m sdh,pw --levels 25 -n 2e5",
+        "non-markovian -n 1e4",
+        "five-hops -m critical-path,auto --target-re 10%",
+    ],
+)
+def test_the_papers_methods_never_import_the_compiler(line):
+    arguments = ("-X", "importtime", "-m", "isim", "run", *line.split(), "-j", "1", "--no-save")
+    imported = python(*arguments).stderr
+    assert ("numpy" in imported, "numba" in imported, "llvmlite" in imported) == (
+        True,
+        False,
+        False,
+    )
