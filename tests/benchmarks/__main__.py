@@ -9,6 +9,8 @@ BENCHMARKS = (
     "startup",
     "solver",
     "events",
+    "production",
+    "forgetting",
     "splitting",
     "choosing",
     "questions",

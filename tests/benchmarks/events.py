@@ -1,110 +1,112 @@
 """The event engine beside Ciw, on one core. An event is an arrival or the end of a service."""
 
+import json
 import math
-import time
+import os
+import sys
+from pathlib import Path
 from statistics import fmean, stdev
+from tempfile import TemporaryDirectory
 
 import ciw
-import numpy as np
 
-from tests.benchmarks.measuring import medians, report
+from tests.benchmarks.measuring import isim_run, medians, report, run
+from tests.benchmarks.peer import run_ciw, unit_of_time
 from tests.support.cells import run_cell
 from tests.support.networks import tandem
-from tests.support.questions import questions
 
-STEADY = {"steady_state": True}
-CIW_RUNS, CIW_EVENTS, LEVELS = 12, 60_000, (2, 4, 7)
+STEADY, CIW_RUNS = {"steady_state": True}, 12
 
 
 def lognormal(mean, cv):
     return {"lognormal": {"mean": mean, "cv": cv}}
 
 
+ONE, THOUSAND = tandem(0.7, lognormal(1, 1)), tandem(900, lognormal(1, 1), servers=[1000])
 REWORK = {
     "arrival": [lognormal(1, 0.8), 0.3, 0],
     "service": [lognormal(0.9, 1.2), lognormal(0.35, 0.6), lognormal(1.4, 1)],
     "routing": [[0.1, 0.6, 0.2], [0, 0, 0.7], [0.25, 0, 0]],
     "servers": [2, 1, 3],
 }
+POOL = tandem({"weibull": {"shape": 0.7, "scale": 0.1}}, lognormal(1.2, 1.5), servers=[12])
+LINE = tandem(
+    lognormal(1, 1.5),
+    {"uniform": {"low": 0.4, "high": 1.2}},
+    {"deterministic": {"value": 1.7}},
+    servers=[1, 2],
+    capacity=4,
+)
 
 
-def ciw_times(times):
-    if not isinstance(times, dict):
-        return ciw.dists.Exponential(times) if times else None
-    if "erlang" in times:
-        # Ciw's own Erlang class walks through the phases, which is slower.
-        return ciw.dists.Gamma(times["erlang"]["phases"], 1 / times["erlang"]["rate"])
-    variance = math.log1p(times["lognormal"]["cv"] ** 2)
-    mu = math.log(times["lognormal"]["mean"]) - variance / 2
-    return ciw.dists.Lognormal(mu, math.sqrt(variance))
-
-
-def run_ciw(network, seed, tracker=None):
-    """The simulation after about CIW_EVENTS events, and its events a second."""
-    nodes = len(network["service"])
-    arrival = network["arrival"] if isinstance(network["arrival"], list) else [network["arrival"]]
-    servers = network.get("servers", [1] * nodes)
-    model = ciw.create_network(
-        arrival_distributions=[ciw_times(each) for each in (arrival + [0] * nodes)[:nodes]],
-        service_distributions=[ciw_times(each) for each in network["service"]],
-        routing=np.array(network.get("routing", np.eye(nodes, k=1)), dtype=float).tolist(),
-        number_of_servers=servers,
-        # Ciw counts only those who wait.
-        queue_capacities=[network.get("capacity", math.inf) - count for count in servers],
-    )
-    ciw.seed(seed)
-    simulation = ciw.Simulation(model, tracker=tracker)
-    began = time.process_time()
-    simulation.simulate_until_max_customers(CIW_EVENTS // (nodes + 1), method="Arrive")
-    seconds = time.process_time() - began
-    events = simulation.nodes[0].number_of_individuals + len(simulation.get_all_records())
-    return simulation, events / seconds
-
-
-def events_a_second(network, level=3, method="mc", event=STEADY, replications=5e6):
-    cell = run_cell(network, level, method, event, replications=replications)
-    return cell.steps / cell.seconds
-
-
-def compare_shares():
-    shares = []
+def ciw_shares(network, event, level):
+    """One for each independent run, after a warm-up."""
     for seed in range(CIW_RUNS):
-        simulation, _ = run_ciw(REWORK, seed, ciw.trackers.SystemPopulation())
-        period = (200, simulation.current_time)
-        by_count = simulation.statetracker.state_probabilities(observation_period=period)
-        shares.append([sum(p for count, p in by_count.items() if count >= k) for k in LEVELS])
-    distances, pairs = [], []
-    for level, theirs in zip(LEVELS, zip(*shares, strict=True), strict=True):
-        ours, mean = run_cell(REWORK, level, "mc", STEADY, replications=2e6), fmean(theirs)
-        their_percent = 100 * stdev(theirs) / math.sqrt(CIW_RUNS) / mean
-        distances.append(abs(ours.errors_from(math.log10(mean), their_percent)))
-        pairs.append(f"L = {level}: {ours.probability:.4f} and {mean:.4f} ± {their_percent:.1f}%")
-    report(
-        "standard errors between isim's shares and Ciw's", max(distances), "; ".join(pairs), most=4
+        simulation, _ = run_ciw(network, seed, ciw.trackers.SystemPopulation())
+        begins, ends = 0.05 * simulation.current_time, 0.95 * simulation.current_time
+        if event is STEADY:
+            shares = simulation.statetracker.state_probabilities(observation_period=(begins, ends))
+            yield sum(share for count, share in shares.items() if count >= level)
+            continue
+        visits = [
+            each for each in simulation.get_all_records() if begins < each.arrival_date < ends
+        ]
+        if event["kind"] == "wait":
+            yield fmean(each.waiting_time > level for each in visits)
+        else:
+            lost = sum(each.record_type == "rejection" for each in visits)
+            yield lost / sum(each.node == 1 for each in visits)
+
+
+def compare_answers():
+    cases = {
+        "share of time, with feedback": (REWORK, STEADY, 7),
+        "wait at 12 servers": (POOL, {"kind": "wait"}, 1),
+        "loss in a line": (LINE, {"kind": "loss"}, 4),
+    }
+    for name, (network, event, level) in cases.items():
+        theirs = list(ciw_shares(network, event, level))
+        mean, ours = fmean(theirs), run_cell(network, level, "mc", event, replications=1e7)
+        percent = 100 * stdev(theirs) / math.sqrt(CIW_RUNS) / mean
+        detail = f"{ours.probability:.4f} ± {ours.re_percent:.1f}% and {mean:.4f} ± {percent:.1f}%"
+        distance = abs(ours.errors_from(math.log10(mean), percent))
+        report(f"|z| from Ciw: {name}", distance, detail, most=4)
+
+
+def compare_speed():
+    def events_a_second(network):
+        cell = run_cell(network, 3, "mc", STEADY, replications=1e7)
+        return cell.steps / cell.seconds
+
+    theirs, one, thousand = medians(
+        lambda: run_ciw(ONE, 1)[1], lambda: events_a_second(ONE), lambda: events_a_second(THOUSAND)
     )
+    for name, ours, least in (("one server", one, 200), ("1,000 servers", thousand, 100)):
+        detail = f"{ours:.3g} and {theirs:.3g} events a second"
+        report(f"isim at {name} / Ciw at one", ours / theirs, detail, least=least)
 
 
-def compare_speed(what, network, least, **how):
-    theirs, ours = medians(lambda: run_ciw(network, 1)[1], lambda: events_a_second(network, **how))
-    detail = f"{ours:.3g} and {theirs:.3g} events a second"
-    report(f"{what}: isim / Ciw", ours / theirs, detail, least=least)
+def measure_compiling_and_memory(folder):
+    file = Path(folder) / "pool.json"
+    file.write_text(json.dumps({"network": THOUSAND, "event": {"kind": "wait"}, "levels": 0}))
+    load = (sys.executable, "-c", "from isim.engine.events.compiler import kernel; kernel()")
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    cold, warm, unit = run(*load).seconds, run(*load).seconds, unit_of_time()
+    detail = f"{cold:.1f} s, and {warm:.1f} s from the cache; U is {unit:.1f} s"
+    report("first compilation, in U", cold / unit, detail, most=2)
+    short, long = (isim_run(f"{file} -m mc -j 1 -n {count}").megabytes for count in ("5e6", "5e7"))
+    del os.environ["NUMBA_CACHE_DIR"]
+    report(
+        "peak memory for 5e7 arrivals / 5e6",
+        long / short,
+        f"{long:.0f} and {short:.0f} MB",
+        most=1.1,
+    )
 
 
 def main():
-    compare_shares()
-    asked = {name: question["experiment"] for name, question in questions().items()}
-    triple, seven = asked["erlang-triple-2-10"], asked["seven-nodes"]["network"]
-    compare_speed("erlang-triple-2-10", triple["network"], 60)
-    erlangs = [{"erlang": {"phases": 2, "rate": 2 * rate}} for rate in seven["service"]]
-    compare_speed(
-        "seven-nodes with Erlang times", seven | {"service": erlangs}, 30, replications=2e6
-    )
-    splitting = {"level": 10, "method": "split", "event": triple["event"], "replications": 7e5}
-    compare_speed("erlang-triple-2-10 by split", triple["network"], 40, **splitting)
-
-    endless = asked["infinite-servers"]["network"]
-    one, many = medians(
-        lambda: events_a_second(tandem(0.5, *endless["service"])), lambda: events_a_second(endless)
-    )
-    detail = f"{1e9 / many:.0f} and {1e9 / one:.0f} ns an event"
-    report("cost of infinite servers / of one", one / many, detail, most=5)
+    # First, since a child's peak memory starts from this process's.
+    with TemporaryDirectory() as folder:
+        measure_compiling_and_memory(folder)
+    compare_answers()
+    compare_speed()

@@ -17,7 +17,7 @@ SIGHTINGS = 30_000
 # The stretches of one long path stand in for roots, and need no warm-ups of their own.
 STRETCHES_PER_WARM_UP = 3
 MOST_STRETCHES = 500
-# One tree is thinned once it has taken this share of the work.
+# A tree is split no further once it has taken this share of the work.
 TREE_SHARE = 0.1
 
 

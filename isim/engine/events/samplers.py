@@ -20,11 +20,14 @@ CYCLES_AT_ONCE = 100_000
 ROOTS_PER_CHUNK = 32
 # A root warms up for at least this share of its length, so that a longer run has less bias.
 WARM_UP_SHARE = 0.1
-# One tree is thinned once it has taken this share of the work that its chunk was to take.
+# A tree is split no further once it has taken this share of the work meant for its chunk.
 TREE_SHARE = 0.3
+ALL = slice(None)
 
 
 class KernelSampler:
+    """It needs the kernel, which a worker loads before it starts the clock."""
+
     step_cost = 1.2e-7
 
 
@@ -54,47 +57,37 @@ class LongRunSampler(KernelSampler):
     work_per_path: float
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
-        # By regime, root and half.
+        duration = paths / float(self.problem.network.arrival_rates.sum()) / ROOTS_PER_CHUNK
+        arrivals = paths / sum(bool(regime.plan) for regime in self.regimes) / ROOTS_PER_CHUNK
+        allowance = {"tree_allowance": TREE_SHARE * paths * self.work_per_path}
+        # By regime, root and half: what it would add in its share of the root's duration.
         shape = (len(self.regimes), ROOTS_PER_CHUNK, 2)
         log_scores, exposures, steps = np.full(shape, -np.inf), np.zeros(shape), 0
-        arrivals = paths / sum(bool(regime.plan) for regime in self.regimes)
         for row, regime in enumerate(self.regimes):
-            if not (plan := regime.plan):
-                exposures[row] = (
-                    regime.share
-                    * isinstance(self.problem.question, TimeAbove)
-                    * paths
-                    / self._rate
-                    / 2
-                    / ROOTS_PER_CHUNK
-                )
-                continue
-            allowance = {"tree_allowance": TREE_SHARE * paths * self.work_per_path}
-            runner = Runner(plan.layout | allowance, rng, limits)
-            found = _run_roots(runner, plan, arrivals / plan.arrival_rate / ROOTS_PER_CHUNK, rng)
-            weight = regime.share * (paths / self._rate) / (arrivals / plan.arrival_rate)
-            log_scores[row], exposures[row] = (
-                found[..., 0] + math.log(weight),
-                found[..., 1] * weight,
-            )
-            steps += runner.steps
-
-        def tally(regimes: slice = ALL, roots: slice = ALL, halves: slice = ALL) -> Tally:
-            above = np.logaddexp.reduce(log_scores[regimes, roots, halves], axis=(0, 2))
-            return Tally.of_ratio(above, exposures[:, roots, halves].sum(axis=(0, 2)), paths, steps)
-
-        parts = [tally(roots=slice(first, None, 2)) for first in (0, 1)]
-        parts += [tally(halves=slice(half, half + 1)) for half in (0, 1)]
-        parts += [tally(regimes=slice(row, row + 1)) for row in range(len(self.regimes))]
-        unsettled = max(regime.unsettled for regime in self.regimes)
-        return replace(tally(), parts=tuple(replace(p, tail=()) for p in parts), slack=unsettled)
-
-    @property
-    def _rate(self) -> float:
-        return float(self.problem.network.arrival_rates.sum())
+            if plan := regime.plan:
+                runner = Runner(plan.layout | allowance, rng, limits)
+                length = arrivals / plan.arrival_rate
+                log_score, exposure = _run_roots(runner, plan, length, rng).transpose(2, 0, 1)
+                weight = regime.share * duration / length
+                log_scores[row], exposures[row] = log_score + math.log(weight), exposure * weight
+                steps += runner.steps
+            elif isinstance(self.problem.question, TimeAbove):
+                exposures[row] = regime.share * duration / 2
+        tally = _with_parts(log_scores, exposures, paths, steps)
+        return replace(tally, slack=max(regime.unsettled for regime in self.regimes))
 
 
-ALL = slice(None)
+def _with_parts(log_scores: Floats, exposures: Floats, paths: int, steps: int) -> Tally:
+    """Its parts are the low roots, the high ones, the early halves, the late, and each regime."""
+
+    def tally(regimes: slice = ALL, roots: slice = ALL, halves: slice = ALL) -> Tally:
+        above = np.logaddexp.reduce(log_scores[regimes, roots, halves], axis=(0, 2))
+        return Tally.of_ratio(above, exposures[:, roots, halves].sum(axis=(0, 2)), paths, steps)
+
+    parts = [tally(roots=slice(first, None, 2)) for first in (0, 1)]
+    parts += [tally(halves=slice(half, half + 1)) for half in (0, 1)]
+    parts += [tally(regimes=slice(row, row + 1)) for row in range(len(log_scores))]
+    return replace(tally(), parts=tuple(parts))
 
 
 def _run_roots(runner: Runner, plan: Plan, length: float, rng: Generator) -> Floats:

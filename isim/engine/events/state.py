@@ -130,7 +130,7 @@ class Path(Record):
     # The weight is 2^−halvings. A retrial ends when it has fewer than it was born with.
     halvings: int
     born_with: int
-    # How many thresholds of the importance functions it is past.
+    # The most thresholds that any importance function is past.
     rung: int
     events_to_look: int
     events_between_looks: int
@@ -143,6 +143,7 @@ class Path(Record):
     holding: int
     # This busy period has overflowed already.
     is_spent: bool
+    # A root whose retrials have just ended with a busy period.
     regains_weight: bool
     is_over: bool
 

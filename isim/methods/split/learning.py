@@ -38,7 +38,9 @@ def learn(plain: Plan, setup: Setup, enough_depth: float = math.inf) -> tuple[Pl
         layout = survey.layout(plan.layout["importances"], deepest)
         plan = replace(plan, layout=plan.layout | layout)
         was_deep_enough = aimed > deepest - FORESIGHT
-        if was_deep_enough and (hits >= HITS_TO_END or reached >= enough_depth):
+        # A pilot that is as long as the run has nothing more to plan for.
+        enough_hits = HITS_TO_END if 2 * pilot.tally.paths < setup.most_paths else HITS_FOR_A_FLOOR
+        if was_deep_enough and (hits >= enough_hits or reached >= enough_depth):
             return plan, pilot
         if was_deep_enough and hits >= HITS_FOR_A_FLOOR:
             work *= min(1.7 * HITS_TO_END / hits, 4)

@@ -57,6 +57,7 @@ def watched(plan: Plan, functions: list[Importance]) -> Plan:
 
 
 def _with_times_to_come(nodes: Rows, problem: Problem) -> Rows:
+    """What the kernel works out each customer's lateness from."""
     network, question, nodes = problem.network, problem.question, nodes.copy()
     visits = network.visits if question.node is None else np.eye(network.nodes)
     nodes["service_to_come"] = (

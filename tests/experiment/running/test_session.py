@@ -8,6 +8,7 @@ from isim.experiment.running import chunks, pool
 from isim.experiment.running.chunks import Chunks
 from isim.experiment.running.session import Session
 from isim.experiment.studies.table import run_table
+from isim.methods.base import Pace
 from isim.methods.pw import ParekhWalrand
 from isim.model import limits
 from tests.support import oracles
@@ -39,10 +40,11 @@ def test_a_small_run_starts_no_worker_pool(monkeypatch):
     assert {cell.status for cell in cells} == {"ok"}
 
 
+@pytest.mark.parametrize("pace", [Pace(1e-5), Pace(1e-5, first_chunk=7)])
 @pytest.mark.parametrize("may_stop_early", [False, True])
 @pytest.mark.parametrize("replications", [2, 1025, 10**6 + 1])
-def test_chunks_add_up_to_the_replications(replications, may_stop_early):
-    plan = Chunks.of(replications, 1e-5, may_stop_early)
+def test_chunks_add_up_to_the_replications(replications, may_stop_early, pace):
+    plan = Chunks.of(replications, pace, may_stop_early)
     sizes = list(itertools.takewhile(bool, map(plan.size, itertools.count())))
     assert sum(sizes) == replications
 

@@ -17,17 +17,17 @@ from isim.engine.events.state import (
     Simulation,
 )
 
-# Many ages change slowly and are slow to read, so they are read once in this share of a round.
-SHARE_OF_A_ROUND = 0.25
+# Many ages change slowly and are slow to read, so they are read after so many events each.
+EVENTS_PER_AGE = 0.25
 
 
 @inlined
 def evaluate(sim: Simulation, events: int) -> None:
     """After so many events since the last time."""
     path = sim.path
-    path.events_to_ages -= events + 1
-    if len(sim.ages) and path.events_to_ages <= 0:
-        path.events_to_ages = int(path.clocks * SHARE_OF_A_ROUND)
+    path.events_to_ages = max(path.events_to_ages - events - 1, 0)
+    if len(sim.ages) and not path.events_to_ages:
+        path.events_to_ages = int(path.clocks * EVENTS_PER_AGE)
         read_ages(sim)
     sim.features[HAZARD_RATE] = path.hazard_rate
     for node in range(len(sim.stations)):

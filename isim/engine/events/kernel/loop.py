@@ -6,8 +6,8 @@ from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.copies import resume_path, words_to_save
 from isim.engine.events.kernel.customers import next_event
 from isim.engine.events.kernel.pointers import at_address, compiled
+from isim.engine.events.kernel.restart import look, needs_splitting, split
 from isim.engine.events.kernel.starts import start_root
-from isim.engine.events.kernel.windows import look, needs_splitting, split
 from isim.engine.events.state import (
     DONE,
     NEEDS_ACTORS,

@@ -77,6 +77,9 @@ def plan_next_look(sim: Simulation) -> None:
         time = min(time, distance / sim.features[importance.speed_feature])
     size = path.actors + len(sim.nodes)
     events = max(EARLY * events, min((EARLY * events) ** 2, size * EVENTS_PER_ROW), 1.0)
+    if events > 1:
+        # At every second event, a queue would never be seen at half of its lengths.
+        events = max(events + 1.5 * uniform(sim) - 0.75, 1.0)
     path.events_to_look = path.events_between_looks = int(events)
     pause = max(EARLY * time / 2, (int(events) - 1) * sim.time_per_event, sim.shortest_pause)
     path.look_time = path.now + pause
