@@ -98,6 +98,8 @@ def _drained(network: Network, raised: RaisedLoads, end: Floats, least_depth: fl
 
     solver, means = BDF(drift, 0, end, 1e12, rtol=1e-2, atol=1e-4, vectorized=True), [end]
     while solver.status == "running" and raised.depth(means[-1]) > least_depth:
-        solver.step()
+        # SciPy subtracts rows of differences that it has yet to fill.
+        with np.errstate(invalid="ignore", over="ignore"):
+            solver.step()
         means.append(solver.y.copy())
     return np.array(means)

@@ -238,3 +238,10 @@ def test_the_allowance_leaves_no_bias(monkeypatch):
     cut_short = split(tandem(1, 2), 12, STEADY, None, replications=3e6)
     assert cut_short.steps < 0.7 * usual.steps
     assert_sound(cut_short, 0.5**12, 5)
+
+
+def test_customers_ahead_count_for_more_than_their_mean_in_a_long_delay():
+    cell = split(tandem(1, 6), 9, {"kind": "delay"}, 0.15)
+    assert_sound(cell, math.exp(-45), 15)
+    # At their mean it takes several times these steps.
+    assert cell.steps * (cell.re_percent / 10) ** 2 < 8e6
