@@ -64,7 +64,8 @@ def _with_times_to_come(nodes: Rows, problem: Problem) -> Rows:
         visits @ (1 / network.service_rates) * (not question.ends_when_served)
     )
     nodes["usable_service"] = [law.mean * max(1 - law.cv, 0) for law in network.service]
-    # Services slow down in a long delay, by as much as they do in M/M/1.
+    # Services slow down in a long delay, by as much as in M/M/1 if they vary as much.
     load = float(np.clip((network.loads * problem.counted).max(), 0.01, 0.99))
-    nodes["time_per_place"] = math.log(load) / (load - 1) / network.top_rates
+    spreads = np.array([min(law.cv, 1) ** 2 for law in network.service])
+    nodes["time_per_place"] = (1 + (math.log(load) / (load - 1) - 1) * spreads) / network.top_rates
     return nodes
