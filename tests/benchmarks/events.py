@@ -30,12 +30,9 @@ REWORK = {
     "servers": [2, 1, 3],
 }
 POOL = tandem({"weibull": {"shape": 0.7, "scale": 0.1}}, lognormal(1.2, 1.5), servers=[12])
-LINE = tandem(
-    lognormal(1, 1.5),
-    {"uniform": {"low": 0.4, "high": 1.2}},
-    {"deterministic": {"value": 1.7}},
-    servers=[1, 2],
-    capacity=4,
+# One node, since Ciw blocks a customer who finds a later one full, where isim loses it.
+SMALL_ROOM = tandem(
+    lognormal(1, 1.5), {"uniform": {"low": 0.8, "high": 2.4}}, servers=[2], capacity=4
 )
 
 
@@ -62,7 +59,7 @@ def compare_answers():
     cases = {
         "share of time, with feedback": (REWORK, STEADY, 7),
         "wait at 12 servers": (POOL, {"kind": "wait"}, 1),
-        "loss in a line": (LINE, {"kind": "loss"}, 4),
+        "loss at two servers": (SMALL_ROOM, {"kind": "loss"}, 4),
     }
     for name, (network, event, level) in cases.items():
         theirs = list(ciw_shares(network, event, level))

@@ -44,9 +44,8 @@ class Survey:
         # Splitting helps as far as the depth at which the event happens, and no further.
         self.floor, scored = math.inf, log_gains > -np.inf
         if scored.any():
-            self.floor = weighted_quantile(
-                depths[is_direct].max(axis=0)[scored], log_gains[scored], FLOOR_SHARE
-            )
+            at_event = depths[is_direct].max(axis=0)[scored]
+            self.floor = weighted_quantile(at_event, log_gains[scored], FLOOR_SHARE)
         # A way that is far rarer than the event gets less work, but is never given up.
         lasts = zip(ways, np.cumsum(counts) - 1, strict=True)
         goals = np.array([self.tails[last].depths_at(np.array(way.goal)) for way, last in lasts])
@@ -64,10 +63,8 @@ class Survey:
     def layout(self, importances: Rows, deepest: float) -> dict[str, object]:
         """No function goes past `deepest`, nor more than a stride past what the pilot saw of it."""
         known = np.array([tail.depth for tail in self.tails]) - self.discounts
-        importances = importances.copy()
-        importances["top"] = np.rint(np.minimum(known + self.stride, deepest) - self.base + 1).clip(
-            0
-        )
+        importances, ends = importances.copy(), np.minimum(known + self.stride, deepest)
+        importances["top"] = np.rint(ends - self.base + 1).clip(0)
         rungs = int(importances["top"].max())
         depths = self.base + self.discounts[:, None] + np.arange(-1, rungs + 2)
         thresholds = list(map(Tail.values_at, self.tails, depths))
