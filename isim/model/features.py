@@ -20,9 +20,13 @@ STEADY_STATE = Feature("steady_state")
 LOSS = Feature("loss")
 DELAY = Feature("delay")
 WAIT = Feature("wait")
+ABANDON = Feature("abandon")
+WITHIN = Feature("within")
 WHOLE_NETWORK = Feature("no event.node")
 ONE_NODE = Feature("event.node")
 BACKLOG = Feature("a backlog")
+ONE_CLASS = Feature("event.class")
+LOST_IS_LATE = Feature("lost: late")
 
 ROUTING = Feature("routing other than a tandem")
 SERVERS = Feature("several servers")
@@ -31,6 +35,21 @@ CAPACITY = Feature("a capacity")
 OTHER_TIMES = Feature("non-exponential times")
 UNTILTABLE_TIMES = Feature("lognormal, Weibull or Pareto times")
 MMPP = Feature("an mmpp")
+
+CLASSES = Feature("classes")
+PRIORITY = Feature("discipline: priority")
+PREEMPTIVE = Feature("discipline: preemptive")
+SHARED = Feature("discipline: shared")
+PATIENCE = Feature("patience")
+BLOCKING = Feature("when_full: block")
+REPLICAS = Feature("replicas")
+FAN_OUT = Feature("fan_out")
+BREAKDOWNS = Feature("breakdowns")
+BATCHES = Feature("batch")
+USERS = Feature("closed users")
+SCHEDULE = Feature("a schedule of arrivals")
+SHIFTS = Feature("a schedule of servers")
+OVERLOAD = Feature("a node that may be overloaded")
 
 ANY_PLACE = frozenset({WHOLE_NETWORK, ONE_NODE})
 CYCLES = frozenset({NETWORK_EMPTY, NODE_EMPTY, BACKLOG})
@@ -43,8 +62,14 @@ RENEWAL_TIMES = frozenset({OTHER_TIMES, UNTILTABLE_TIMES})
 FIRST_COME_NETWORKS = JACKSON_NETWORKS | RENEWAL_TIMES | {INFINITE_SERVERS, MMPP}
 FIRST_COME_PROBLEMS = FIRST_COME_NETWORKS | BASIC_QUESTIONS
 
+QUESTIONS = BASIC_QUESTIONS | {ABANDON, WITHIN, ONE_CLASS, LOST_IS_LATE}
+REAL_SYSTEMS = frozenset(
+    {CLASSES, PRIORITY, PREEMPTIVE, SHARED, PATIENCE, BLOCKING, REPLICAS, FAN_OUT, BREAKDOWNS}
+    | {BATCHES, USERS, SCHEDULE, SHIFTS, OVERLOAD}
+)
+
 # What the event engine runs, for mc, split and auto. This set alone grows with the engine.
-SIMULATED = FIRST_COME_PROBLEMS
+SIMULATED = FIRST_COME_NETWORKS | REAL_SYSTEMS | QUESTIONS
 
 
 def unknown_class(thing: object) -> Feature:

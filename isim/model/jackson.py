@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from isim.model.arrays import Floats
+from isim.model.errors import raise_if_any
 from isim.model.moves import Moves, exit_shares, list_moves
 from isim.model.traffic import Matrix, Traffic, as_matrix, tandem_routing
 
@@ -19,6 +20,10 @@ class Jackson(Traffic):
     routing: Matrix
     servers: tuple[int, ...]
     capacity: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        raise_if_any(self.overloads())
 
     @classmethod
     def tandem(cls, arrival: float, service: Sequence[float]) -> "Jackson":

@@ -1,15 +1,18 @@
 """A network: its records, the views of them by node, and the networks that are made from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from isim.model.arrays import Floats
-from isim.model.features import JACKSON_NETWORKS, ROUTING, Feature, unknown_fields
+from isim.model import features
+from isim.model.arrays import Flags, Floats
+from isim.model.class_traffic import ClassTraffic
+from isim.model.features import Feature, unknown_fields
 from isim.model.jackson import Jackson
+from isim.model.moves import ROUNDING
 from isim.model.records import Route, Source, Station
 from isim.model.times.base import Distribution, Times
 from isim.model.traffic import Matrix, Traffic, as_matrix
@@ -17,20 +20,36 @@ from isim.model.traffic import Matrix, Traffic, as_matrix
 
 @dataclass(frozen=True)
 class Network(Traffic):
+    """Its rates and its routing are those of all classes together. `by_class` has each one's."""
+
     stations: tuple[Station, ...]
     streams: tuple[Source, ...]
     routes: tuple[Route, ...]
+    # Their names, the most urgent first.
+    classes: tuple[str, ...] = ()
 
     @cached_property
     def features(self) -> frozenset[Feature]:
-        used = set(unknown_fields(self, "stations", "streams", "routes"))
+        used = set(unknown_fields(self, "stations", "streams", "routes", "classes"))
         for records in (self.stations, self.streams, self.routes):
             used.update(feature for record in records for feature in record.features())
         if not self.line:
-            used.add(ROUTING)
-        if len(self.sources) < len(self.streams):
+            used.add(features.ROUTING)
+        if self.by_class.count > 1:
+            used.add(features.CLASSES)
+        elif len(self.sources) < len(self.streams):
             used.add(Feature("several streams into one node"))
+        if np.any(~self.sheds & (self.loads >= 1 - ROUNDING)):
+            used.add(features.OVERLOAD)
         return frozenset(used)
+
+    @cached_property
+    def by_class(self) -> ClassTraffic:
+        return ClassTraffic(self.stations, self.streams, self.routes, len(self.classes) or 1)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.stations)
 
     @property
     def is_named(self) -> bool:
@@ -51,7 +70,7 @@ class Network(Traffic):
 
     @cached_property
     def sources(self) -> dict[int, Times]:
-        """The arrivals from outside, by the node that they enter."""
+        """The arrivals from outside, by the node that they enter, for code of one class."""
         return {stream.node: stream.times for stream in self.streams}
 
     @cached_property
@@ -76,21 +95,59 @@ class Network(Traffic):
 
     @cached_property
     def routing(self) -> Matrix:  # type: ignore[override]
-        shares = np.zeros((len(self.stations),) * 2)
-        for route in self.routes:
-            shares[route.source, route.target] += route.probability
-        return as_matrix(shares)
+        traffic = self.by_class
+        if traffic.count == 1:
+            return as_matrix(traffic.shares[0])
+        return as_matrix(np.einsum("ki,kij->ij", traffic.mix * traffic.fed, traffic.shares))
 
     @cached_property
     def arrival_rates(self) -> Floats:
-        rates = np.zeros(self.nodes)
-        for stream in self.streams:
-            rates[stream.node] += stream.times.frequency
-        return rates
+        return np.asarray(self.by_class.arrival_rates.sum(axis=0))
 
     @cached_property
     def service_rates(self) -> Floats:
-        return np.array([times.frequency for times in self.service])
+        """Of one server, for the mix of classes that comes."""
+        mixed = 1 / (self.by_class.mix * self.by_class.service_means).sum(axis=0)
+        alike = [station.service.frequency for station in self.stations]
+        return np.where([bool(station.by_class) for station in self.stations], mixed, alike)
+
+    @cached_property
+    def replicas(self) -> Floats:
+        return np.array([station.replicas for station in self.stations], dtype=float)
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """Into how many each node turns a customer."""
+        return np.array([station.fan_out for station in self.stations], dtype=float)
+
+    @cached_property
+    def top_rates(self) -> Floats:
+        """The rate at which each node serves customers with all its working servers busy."""
+        places = [s.replicas * s.capacity * s.availability for s in self.stations]
+        servers = np.where(np.isinf(self.servers), places, self.by_class.working_servers)
+        return np.asarray(self.service_rates * servers / self.pieces)
+
+    @cached_property
+    def sheds(self) -> Flags:
+        return np.asarray(np.isfinite(self.capacity) | self.by_class.impatient.any(axis=0))
+
+    @property
+    def _sure_flows(self) -> Floats:
+        """The list form goes by the upper bound, which its exact solves rely on."""
+        if not self.is_named:
+            return self.flows
+        return np.asarray(self.by_class.sure_loads * np.nan_to_num(self.top_rates))
+
+    @property
+    def _routing_rows(self) -> Iterable[tuple[int, Sequence[float]]]:
+        fullest = self.by_class.shares.sum(axis=2).argmax(axis=0)
+        return ((node, self.by_class.shares[k, node].tolist()) for node, k in enumerate(fullest))
+
+    @property
+    def _traps(self) -> Flags:
+        """A class may have a route of the node's own at a node that it never comes to."""
+        traffic = self.by_class
+        return np.asarray((traffic.trapped & (traffic.fed | (traffic.count == 1))).any(axis=0))
 
     @cached_property
     def paced(self) -> Floats:
@@ -106,7 +163,7 @@ class Network(Traffic):
     @cached_property
     def jackson(self) -> Jackson | None:
         """The view that the Markov code works on; None where it would leave something out."""
-        if not self.features <= JACKSON_NETWORKS:
+        if not self.features <= features.JACKSON_NETWORKS:
             return None
         arrival, service = tuple(self.arrival_rates.tolist()), tuple(self.service_rates.tolist())
         return Jackson(arrival, service, self.routing, tuple(map(int, self.servers)), self.capacity)

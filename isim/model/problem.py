@@ -22,6 +22,8 @@ class Problem:
     level: Level
 
     def __post_init__(self) -> None:
+        if self.question.needs_steady_state:
+            raise_if_any(self.network.overloads())
         raise_if_any(self.question.mistakes(self.network, self.level))
 
     @cached_property

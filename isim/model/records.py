@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
 
 from isim.model import features
 from isim.model.features import Feature, unknown_class, unknown_fields
@@ -13,13 +16,24 @@ from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
 from isim.model.times.hyperexponential import Hyperexponential
 from isim.model.times.mmpp import Mmpp
+from isim.model.times.schedule import Schedule
 from isim.model.times.uniform import Uniform
+
+Discipline = Literal["fifo", "priority", "preemptive", "shared"]
+# A number d stands for the shortest of d.
+Balance = Literal["random", "round-robin", "shortest"] | int
 
 # By the very class, since a subclass may behave in any way.
 _FAMILIES: dict[type, set[Feature]] = {
     **{each: set() for each in (Gamma, Discrete, Uniform, Hyperexponential, Coxian)},
     **{each: {features.UNTILTABLE_TIMES} for each in (Lognormal, Weibull, Pareto)},
     Mmpp: {features.MMPP},
+    Schedule: {features.SCHEDULE},
+}
+_DISCIPLINES = {
+    "priority": features.PRIORITY,
+    "preemptive": features.PREEMPTIVE,
+    "shared": features.SHARED,
 }
 
 
@@ -31,17 +45,91 @@ def _features_of(times: Times) -> Iterator[Feature]:
 
 
 @dataclass(frozen=True)
+class ClassTimes:
+    """The times of one class at one station."""
+
+    service: Distribution
+    patience: Distribution | None = None
+
+
+@dataclass(frozen=True)
+class Breakdowns:
+    up: Distribution
+    down: Distribution
+
+    @property
+    def availability(self) -> float:
+        return self.up.mean / (self.up.mean + self.down.mean)
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """Each count of servers holds for `every`, in turn and for ever from time 0."""
+
+    counts: tuple[int, ...]
+    every: float
+
+
+@dataclass(frozen=True)
+class Batch:
+    sizes: tuple[int, ...] = (1,)
+    probabilities: tuple[float, ...] = (1.0,)
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.sizes, self.probabilities))
+
+    @property
+    def mean_square(self) -> float:
+        return float(np.dot(np.square(self.sizes, dtype=float), self.probabilities))
+
+
+@dataclass(frozen=True)
 class Station:
+    """A node. Its servers, capacity, shifts and breakdowns are those of each replica."""
+
     service: Distribution
     # None in the list form.
     name: str | None = None
+    # With shifts, the most that are ever on duty.
     servers: float = 1
     # Counts those in service too, however it was written.
     capacity: float = math.inf
     # Its room was written `L`, so `at_level` sets the capacity.
     is_sized: bool = False
-    # Its room was written as `waiting_room`. Equal capacities behave alike either way.
+    # Its room was written as `waiting_room`. Only with shifts does that change what it does.
     by_waiting_room: bool = field(default=False, compare=False)
+    patience: Distribution | None = None
+    # Where classes differ, the times of each. `service` is then the first's, and `patience` None.
+    by_class: tuple[ClassTimes, ...] = ()
+    discipline: Discipline = "fifo"
+    when_full: Literal["lose", "block"] = "lose"
+    replicas: int = 1
+    balance: Balance = "random"
+    fan_out: int = 1
+    breakdowns: Breakdowns | None = None
+    shifts: Shifts | None = None
+
+    def times_of(self, customer_class: int) -> ClassTimes:
+        own = self.by_class
+        return own[customer_class] if own else ClassTimes(self.service, self.patience)
+
+    @property
+    def has_patience(self) -> bool:
+        return bool(self.patience or any(each.patience for each in self.by_class))
+
+    @property
+    def blocks(self) -> bool:
+        return self.when_full == "block" and math.isfinite(self.capacity)
+
+    @property
+    def availability(self) -> float:
+        return self.breakdowns.availability if self.breakdowns else 1.0
+
+    @property
+    def mean_servers(self) -> float:
+        """On duty at one replica."""
+        return float(np.mean(self.shifts.counts)) if self.shifts else self.servers
 
     @property
     def uncounted_places(self) -> float:
@@ -52,14 +140,25 @@ class Station:
         return replace(self, capacity=self.uncounted_places + level) if self.is_sized else self
 
     def features(self) -> Iterator[Feature]:
-        yield from _features_of(self.service)
+        for times in self.by_class or (self.times_of(0),):
+            yield from _features_of(times.service)
         if self.servers > 1:
             yield features.INFINITE_SERVERS if math.isinf(self.servers) else features.SERVERS
-        if math.isfinite(self.capacity):
-            yield features.CAPACITY
-        yield from unknown_fields(
-            self, "service", "name", "servers", "capacity", "is_sized", "by_waiting_room"
-        )
+        if self.discipline != "fifo":
+            yield _DISCIPLINES[self.discipline]
+        uses = {
+            features.CAPACITY: math.isfinite(self.capacity),
+            features.PATIENCE: self.has_patience,
+            features.BLOCKING: self.blocks,
+            features.REPLICAS: self.replicas > 1,
+            features.FAN_OUT: self.fan_out > 1,
+            features.BREAKDOWNS: self.breakdowns,
+            features.SHIFTS: self.shifts,
+        }
+        yield from (feature for feature, is_used in uses.items() if is_used)
+        known = "service name servers capacity is_sized by_waiting_room patience by_class"
+        known += " discipline when_full replicas balance fan_out breakdowns shifts"
+        yield from unknown_fields(self, *known.split())
 
 
 @dataclass(frozen=True)
@@ -67,20 +166,30 @@ class Source:
     """A stream of arrivals from outside."""
 
     node: int
+    # Between arrivals, or that a user thinks for.
     times: Times
+    customer_class: int = 0
+    batch: Batch = Batch()
+    # 0 for an open stream.
+    users: int = 0
 
     def features(self) -> Iterator[Feature]:
         yield from _features_of(self.times)
-        yield from unknown_fields(self, "node", "times")
+        if self.batch != Batch():
+            yield features.BATCHES
+        if self.users:
+            yield features.USERS
+        yield from unknown_fields(self, "node", "times", "customer_class", "batch", "users")
 
 
 @dataclass(frozen=True)
 class Route:
-    """Where a customer may go after service. What a node's routes leave over, leaves."""
+    """Where a customer may go after service. What a class's routes leave over, leaves."""
 
     source: int
     target: int
     probability: float
+    customer_class: int = 0
 
     def features(self) -> Iterator[Feature]:
-        return unknown_fields(self, "source", "target", "probability")
+        return unknown_fields(self, "source", "target", "probability", "customer_class")

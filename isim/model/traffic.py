@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -40,7 +40,6 @@ class Traffic(ABC):
     def __post_init__(self) -> None:
         raise_if_any(self._routing_mistakes())
         raise_if_any(self._flow_mistakes())
-        raise_if_any(self._instabilities())
 
     @property
     @abstractmethod
@@ -80,6 +79,11 @@ class Traffic(ABC):
         return np.asarray(self.service_rates * servers)
 
     @cached_property
+    def sheds(self) -> Flags:
+        """The nodes that pass on no more than they can serve, however many come."""
+        return np.asarray(np.isfinite(self.capacity))
+
+    @cached_property
     def reaches(self) -> Flags:
         """`reaches[i, j]`: a customer at i can get to j, in zero or more moves."""
         return closure(self.routing)
@@ -96,14 +100,13 @@ class Traffic(ABC):
 
     @cached_property
     def flows(self) -> Floats:
-        """The rate of arrivals at each node; an upper bound where capacities lose customers."""
+        """The rate of arrivals at each node; an upper bound where customers are lost."""
         saturated = np.zeros(self.nodes, dtype=bool)
         while True:
             passing = np.eye(self.nodes) - self.shares.T * ~saturated
             inflow = self.arrival_rates + self.shares.T @ np.where(saturated, self.top_rates, 0)
             flows = np.where(self.fed, np.linalg.solve(passing, inflow), 0.0)
-            # An overloaded node with a capacity passes on no more than it can serve.
-            excess = np.where(np.isfinite(self.capacity) & ~saturated, flows / self.top_rates, 0)
+            excess = np.where(self.sheds & ~saturated, flows / self.top_rates, 0)
             if excess.max() <= 1:
                 return self._released(flows, saturated)
             saturated[excess.argmax()] = True
@@ -111,7 +114,7 @@ class Traffic(ABC):
     def _released(self, flows: Floats, saturated: Flags) -> Floats:
         """Lower the bound where saturating one node has relieved another."""
         for _ in range(self.nodes if saturated.any() else 0):
-            served = np.where(np.isfinite(self.capacity), np.minimum(flows, self.top_rates), flows)
+            served = np.where(self.sheds, np.minimum(flows, self.top_rates), flows)
             flows = self.arrival_rates + self.shares.T @ served
         return flows
 
@@ -141,8 +144,16 @@ class Traffic(ABC):
     def bottleneck(self) -> int:
         return self.by_load[-1]
 
+    @property
+    def _routing_rows(self) -> Iterable[tuple[int, Sequence[float]]]:
+        return enumerate(self.routing)
+
+    @property
+    def _traps(self) -> Flags:
+        return np.asarray(~self.reaches[:, exit_shares(self.shares) > 0].any(axis=1))
+
     def _routing_mistakes(self) -> Iterator[Mistake]:
-        for node, row in enumerate(self.routing):
+        for node, row in self._routing_rows:
             if math.fsum(row) > 1 + ROUNDING / 10:
                 yield Mistake(
                     f"network.routing.{node + 1}",
@@ -156,18 +167,22 @@ class Traffic(ABC):
             yield Mistake(
                 "network.arrival", "nobody arrives. Give some node an arrival rate above 0."
             )
-        can_leave = self.reaches[:, exit_shares(self.shares) > 0].any(axis=1)
-        for node in np.flatnonzero(~can_leave).tolist():
+        for node in np.flatnonzero(self._traps).tolist():
             yield Mistake(
                 f"network.routing.{node + 1}",
                 f"customers at {self.label(node)} can never leave the network. "
                 "Let the routing probabilities of some node on their way sum to less than 1.",
             )
 
-    def _instabilities(self) -> Iterator[Mistake]:
-        nodes = zip(self.flows, self.top_rates, self.capacity, strict=True)
-        for node, (flow, rate, room) in enumerate(nodes):
-            if math.isinf(room) and flow >= rate * (1 - ROUNDING):
+    @property
+    def _sure_flows(self) -> Floats:
+        return self.flows
+
+    def overloads(self) -> Iterator[Mistake]:
+        """The nodes that leave the network with no steady state."""
+        nodes = zip(self._sure_flows, self.top_rates, self.sheds, strict=True)
+        for node, (flow, rate, sheds) in enumerate(nodes):
+            if not sheds and flow >= rate * (1 - ROUNDING):
                 yield Mistake(
                     f"network.service.{node + 1}",
                     f"{self.label(node)} is unstable: customers arrive at rate {flow:.6g} and are "

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +10,17 @@ import numpy as np
 from isim.model.arrays import Flags, Floats, Ints
 from isim.model.errors import Mistake
 from isim.model.events import Events
-from isim.model.features import ONE_NODE, WHOLE_NETWORK, Feature, unknown_class, unknown_fields
+from isim.model.features import (
+    ONE_CLASS,
+    ONE_NODE,
+    WHOLE_NETWORK,
+    Feature,
+    unknown_class,
+    unknown_fields,
+)
 from isim.model.network import Network
 
-# A whole number of customers, or a time: the question says which.
+# A whole number of customers, a time, or None: the question says which.
 Level = Any
 # An answer that needs no computing, and the reason.
 Foregone = tuple[float, str]
@@ -40,18 +47,22 @@ class Words:
 class Question(ABC):
     # None is the whole network.
     node: int | None = None
+    # None is all of them.
+    customer_class: int | None = field(default=None, kw_only=True)
 
     # A long-run share, as against the chance of something in one cycle.
     is_long_run: ClassVar[bool]
     kind: ClassVar[str]
     feature: ClassVar[Feature]
     # The fields that `features` accounts for.
-    known_fields: ClassVar[tuple[str, ...]] = ("node",)
+    known_fields: ClassVar[tuple[str, ...]] = ("node", "customer_class")
     words: ClassVar[Words]
     level_is_time: ClassVar[bool] = False
     # A time that ends when service begins.
     ends_when_served: ClassVar[bool] = False
     allows_zero: ClassVar[bool] = False
+    has_levels: ClassVar[bool] = True
+    needs_steady_state: ClassVar[bool] = True
 
     def scores(self, events: Events, level: Level) -> Floats | Flags:
         """What each move of an exact chain adds to the numerator of the answer."""
@@ -68,6 +79,8 @@ class Question(ABC):
             yield WHOLE_NETWORK
         elif network.nodes > 1:
             yield ONE_NODE
+        if self.customer_class is not None and len(network.classes) > 1:
+            yield ONE_CLASS
         yield from unknown_fields(self, *self.known_fields)
 
     def words_for(self, network: Network) -> Words:
@@ -105,6 +118,15 @@ class Question(ABC):
         """1 for each node that the question is about."""
         numbers = np.arange(nodes)
         return np.where(self.node is None or numbers == self.node, 1, 0 * numbers)
+
+    def counted_classes(self, network: Network) -> Flags:
+        numbers = np.arange(network.by_class.count)
+        return np.asarray((numbers == self.customer_class) | (self.customer_class is None))
+
+    def visited(self, network: Network) -> Flags:
+        """(classes, nodes): where the customers in question are counted."""
+        asked = self.counted_classes(network)[:, None] & (self.counted(network.nodes) > 0)
+        return np.asarray(asked & network.by_class.fed)
 
     def height(self, states: Ints) -> Ints:
         """The population, or the one node's queue."""

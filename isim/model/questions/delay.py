@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isim.model.errors import Mistake
-from isim.model.features import DELAY, WAIT
+from isim.model.features import DELAY, LOST_IS_LATE, WAIT, Feature
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
@@ -31,9 +31,17 @@ def _longest_rounds(network: Network, node: int, own: int) -> float:
 class Delay(CustomerShare):
     """The time in the network, or of one visit to a node. One who is lost leaves at once."""
 
+    lost_is_late: bool = False
+
     kind, feature = "delay", DELAY
+    known_fields = (*CustomerShare.known_fields, "lost_is_late")
     words = _words(kind, "the share delayed past t")
     level_is_time = True
+
+    def features(self, network: Network, level: Level) -> Iterator[Feature]:
+        yield from super().features(network, level)
+        if self.lost_is_late and network.sheds.any():
+            yield LOST_IS_LATE
 
     def mild_level(self, network: Network) -> float:
         """Three times the mean stay of M/M/1 queues with these loads, or of full ones."""

@@ -25,7 +25,7 @@ class Overflow(Question):
 
     def per_cycle(self, level: int) -> "CycleOverflow":
         """Overflow in one cycle, from the start that this question has at the level."""
-        return CycleOverflow(self.node)
+        return CycleOverflow(self.node, customer_class=self.customer_class)
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
         if (highest := self._highest_level(network, level)) < level:
@@ -94,7 +94,7 @@ class CycleOverflow(Overflow):
     start_share: tuple[float, ...] | None = None
 
     is_long_run, feature = False, NETWORK_EMPTY
-    known_fields = ("node", "start", "start_share")
+    known_fields = (*Overflow.known_fields, "start", "start_share")
     until, what_empties = "network-empty", "the network"
 
     def scores(self, events: Events, level: Level) -> Flags:

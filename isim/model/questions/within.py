@@ -1,0 +1,27 @@
+"""Overflow within a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isim.model.arrays import Ints
+from isim.model.features import WITHIN
+from isim.model.questions.base import Level
+from isim.model.questions.overflow import CycleOverflow
+
+
+@dataclass(frozen=True)
+class Within(CycleOverflow):
+    """The chance of reaching the level by a time, with every clock fresh at time 0."""
+
+    time: float = 1.0
+
+    feature = WITHIN
+    known_fields = (*CycleOverflow.known_fields, "time")
+    needs_steady_state = False
+
+    def emptying(self, nodes: int) -> Ints:
+        return np.zeros(nodes, dtype=np.int64)
+
+    def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
+        return self._asked_start(level) or (0,) * nodes
