@@ -33,14 +33,16 @@ class RaisedLoads:
     """Tables of (nodes, raises): each queue when its flow is e^a times as large, a its `slopes`."""
 
     def __init__(self, network: Network, level: float) -> None:
-        offered = np.maximum(network.flows / network.service_rates, 1e-9)[:, None]
-        servers = np.minimum(np.array(network.servers)[:, None], 2 * (offered + level))
+        replicas, busy = network.replicas[:, None], network.flows / network.service_rates
+        offered = np.maximum(busy * network.pieces, 1e-9)[:, None] / replicas
+        working = network.by_class.working_servers[:, None] / replicas
+        servers = np.minimum(working, 2 * (offered + level))
         plain = np.minimum(offered / servers, HIGHEST_LOAD)
         self.slopes = np.log(plain) * np.expm1(-CLOSEST * np.linspace(0, 1, RAISES) ** 2)
         loads = plain * np.exp(self.slopes)
         # With Sakasegawa's formula for those who wait, which is exact for one server.
-        self.means = servers * loads + loads ** np.sqrt(2 * servers + 2) / (1 - loads)
-        self.present = np.minimum(self.means, np.array(network.capacity)[:, None])
+        self.means = replicas * (servers * loads + loads ** np.sqrt(2 * servers + 2) / (1 - loads))
+        self.present = np.minimum(self.means, replicas * np.array(network.capacity)[:, None])
         areas = np.diff(self.slopes) * (self.present[:, 1:] + self.present[:, :-1]) / 2
         self.log_norms = np.pad(areas.cumsum(axis=1), ((0, 0), (1, 0)))
         self._keys = self._key(self.means.T).T.ravel()

@@ -1,6 +1,5 @@
 """The mean flows of each class, were nobody lost on the way. Arrays are (classes, nodes)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -70,6 +69,15 @@ class ClassTraffic:
         return range(self.count)
 
     @cached_property
+    def _has_room(self) -> Flags:
+        return np.asarray(np.isinf([station.capacity for station in self.stations]))
+
+    @cached_property
+    def _keeps_all(self) -> Flags:
+        """Where all who come from another node are served."""
+        return np.asarray((self._has_room | [s.blocks for s in self.stations]) & ~self.impatient)
+
+    @cached_property
     def working_servers(self) -> Floats:
         """By node: the mean number on duty and not broken, at all replicas together."""
         return np.array([s.replicas * s.mean_servers * s.availability for s in self.stations])
@@ -94,9 +102,7 @@ class ClassTraffic:
         own = loads[closed].sum(axis=0)
         excess = own / np.maximum(1 - (loads.sum(axis=0) - own), LEAST_SPARE)
         # Users who are turned away, or give up, come back all the sooner.
-        excess *= [
-            (math.isinf(s.capacity) and not s.has_patience) or s.blocks for s in self.stations
-        ]
+        excess *= self._keeps_all.all(axis=0)
         rates[closed] /= ((visits[closed] > 0) * excess).max(axis=1).clip(min=1)
         return rates
 
@@ -124,11 +130,9 @@ class ClassTraffic:
     @cached_property
     def sure_loads(self) -> Floats:
         """By node: the load from open streams that nothing can thin out on the way."""
-        has_room = np.isinf([station.capacity for station in self.stations])
-        keeps_all = (has_room | [station.blocks for station in self.stations]) & ~self.impatient
         is_open = [not stream.users for stream in self.streams]
-        entering = self._entering(self.stream_rates * is_open) * has_room
-        flows = np.einsum("ki,kij->kj", entering, self._visits(keeps_all & ~self.trapped))
+        entering = self._entering(self.stream_rates * is_open) * self._has_room
+        flows = np.einsum("ki,kij->kj", entering, self._visits(self._keeps_all & ~self.trapped))
         return np.asarray((flows * self.load_per_flow).sum(axis=0))
 
     def streams_to(self, node: int) -> Iterator[Source]:

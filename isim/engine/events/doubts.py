@@ -14,6 +14,7 @@ from isim.engine.tally import Tally
 from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.questions.overflow import TimeAbove
+from isim.model.times.base import Distribution
 from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
@@ -77,19 +78,30 @@ def _unseen_regime(regimes: list[Regime], tally: Tally) -> str | None:
 def endless_variance(problem: Problem) -> str | None:
     """One service of length x adds about x to a long-run share, so x² must have a mean."""
     network = problem.network
+    if not problem.question.is_long_run:
+        return None
     for node in np.flatnonzero((network.reaches @ problem.counted > 0) & network.fed).tolist():
-        if problem.question.is_long_run and math.isinf(network.service[node].cv):
-            return (
-                f"The service time at {network.label(node)} has infinite variance, so no error bar "
-                "holds for a long-run share, and the estimate tends to be low."
-            )
-        source = network.arrival[node]
-        if isinstance(problem.question, TimeAbove) and source and math.isinf(source.cv):
+        for what, law in _holding_times(network, node):
+            if math.isinf(law.cv):
+                return (
+                    f"The {what} time at {network.label(node)} has infinite variance, so no error "
+                    "bar holds for a long-run share, and the estimate tends to be low."
+                )
+        sources = (stream.times for stream in network.streams if stream.node == node)
+        if isinstance(problem.question, TimeAbove) and any(math.isinf(s.cv) for s in sources):
             return (
                 f"The time between arrivals at {network.label(node)} has infinite variance, so no "
                 "error bar holds for a share of time, and the estimate tends to be high."
             )
     return None
+
+
+def _holding_times(network: Network, node: int) -> Iterator[tuple[str, Distribution]]:
+    station = network.stations[node]
+    for k in np.flatnonzero(network.by_class.fed[:, node]).tolist():
+        yield "service", station.times_of(k).service
+    if station.breakdowns:
+        yield "repair", station.breakdowns.down
 
 
 def _unmade_choice(regimes: list[Regime], tally: Tally) -> str | None:
@@ -106,15 +118,27 @@ def _unmade_choice(regimes: list[Regime], tally: Tally) -> str | None:
 
 def _choices(network: Network) -> Iterator[tuple[float, str]]:
     """How often each rare thing happens, per arrival from outside."""
-    total = network.arrival_rates.sum()
-    for node in map(int, np.flatnonzero(network.fed)):
-        times, flow = network.service[node], network.flows[node] / total
-        if network.loads[node] > 1000 * flow:
-            yield flow, f"reaches the slow {network.label(node)}"
+    total, traffic = network.arrival_rates.sum(), network.by_class
+    for k, node in np.argwhere(traffic.fed).tolist():
+        station, where = network.stations[node], network.label(node)
+        times, flow = station.times_of(k).service, traffic.flows[k, node] / total
+        if traffic.load_per_flow[k, node] * total > 1000:
+            of_class = f" as {network.classes[k]}" if traffic.count > 1 else ""
+            yield flow, f"reaches the slow {where}{of_class}"
         if isinstance(times, Discrete):
             longest = times.probabilities[int(times.times.argmax())]
-            yield flow * longest, f"has the longest service at {network.label(node)}"
-    for node, source in network.sources.items():
+            yield flow * longest, f"has the longest service at {where}"
+        if breakdowns := station.breakdowns:
+            rate = station.replicas / (breakdowns.up.mean + breakdowns.down.mean) / total
+            yield rate, f"sees a breakdown at {where} begin"
+            if isinstance(down := breakdowns.down, Discrete):
+                longest = down.probabilities[int(down.times.argmax())]
+                yield rate * longest, f"sees the longest repair at {where} begin"
+    for stream, rate in zip(network.streams, traffic.stream_rates / total, strict=True):
+        source, batch, where = stream.times, stream.batch, network.label(stream.node)
         if isinstance(source, Mmpp) and len(source.rates) > 1:
             entering = -source.shares * source.generator.diagonal()
-            yield entering.min() / total, f"sees the rarest phase at {network.label(node)} begin"
+            yield entering.min() / total, f"sees the rarest phase at {where} begin"
+        if max(batch.sizes) > 1:
+            largest = batch.probabilities[int(np.argmax(batch.sizes))]
+            yield rate * largest / batch.mean, f"leads a batch of the largest size at {where}"

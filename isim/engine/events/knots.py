@@ -4,6 +4,7 @@ Atoms are exact. Elsewhere it is within ABSOLUTE of the true one, and within REL
 tails, down to a survival of 1e-300. Drawing a time, and the time left at any age, invert it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.engine.events.records import Rows, rows
-from isim.engine.events.state import AGE_ROWS, AGE_UNITS, Knot
+from isim.engine.events.state.model import AGE_ROWS, AGE_UNITS, Knot
 from isim.exact.survival import log_survival
 from isim.model.arrays import Floats, Ints
 from isim.model.times.base import Distribution
@@ -90,25 +91,34 @@ def _knots(law: Distribution) -> Knots:
         times = np.unique(law.times)
         levels = np.repeat(np.append(1, np.exp(log_survival(law, times))), 2)
         return Knots(np.append(0, np.repeat(times, 2)), np.append(1, levels[1:-1]))
-    times = _first_times(law)
-    survivals = np.exp(log_survival(law, times))
-    rough = np.arange(len(times) - 1)
-    while len(rough):
-        middles = (times[rough] + times[rough + 1]) / 2
-        true = np.exp(log_survival(law, middles))
-        allowed = np.clip(RELATIVE * np.minimum(true, 1 - true + 1e-9), RAREST, ABSOLUTE)
-        is_off = np.abs((survivals[rough] + survivals[rough + 1]) / 2 - true) > allowed
-        is_off &= (times[rough] < middles) & (middles < times[rough + 1])
-        after = rough[is_off] + 1
-        times = np.insert(times, after, middles[is_off])
-        survivals = np.insert(survivals, after, true[is_off])
-        rough = (after + np.arange(len(after)) + [[-1], [0]]).T.ravel()
+    times, survivals = refined(
+        lambda times: np.exp(log_survival(law, times)),
+        first_times(law),
+        lambda true: np.clip(RELATIVE * np.minimum(true, 1 - true + 1e-9), RAREST, ABSOLUTE),
+    )
     end = np.count_nonzero(survivals > RAREST)
     survivals = np.minimum.accumulate(np.concatenate([[1], survivals[1:end], [0]]))
     return Knots(times[: end + 1] if end < len(times) else np.append(times, times[-1]), survivals)
 
 
-def _first_times(law: Distribution) -> Floats:
+def refined(
+    function: Callable[[Floats], Floats], times: Floats, allowed: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Times and values, with gaps halved until straight lines are off by no more than allowed."""
+    values, rough = function(times), np.arange(len(times) - 1)
+    while len(rough):
+        middles = (times[rough] + times[rough + 1]) / 2
+        true = function(middles)
+        is_off = np.abs((values[rough] + values[rough + 1]) / 2 - true) > allowed(true)
+        is_off &= (times[rough] < middles) & (middles < times[rough + 1])
+        after = rough[is_off] + 1
+        times = np.insert(times, after, middles[is_off])
+        values = np.insert(values, after, true[is_off])
+        rough = (after + np.arange(len(after)) + [[-1], [0]]).T.ravel()
+    return times, values
+
+
+def first_times(law: Distribution) -> Floats:
     """Close enough together that no bend hides between two of them."""
     low, high = law.support
     spread = law.mean * min(law.cv, 1)

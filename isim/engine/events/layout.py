@@ -1,152 +1,125 @@
 """Lays a problem out as the kernel's tables."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
 from typing import Any
 
 import numpy as np
 
-from isim.engine.events import state
-from isim.engine.events.knots import Knots, scaled_knots
+from isim.engine.events.cast import Cast
+from isim.engine.events.choices import Choices
+from isim.engine.events.laws import BREAKDOWN, DEPARTURE, GIVING_UP, REPAIR, Laws
 from isim.engine.events.records import Rows, rows
-from isim.engine.events.state import NAMED, NOBODY, OUTSIDE, PER_NODE, Choice, Law, Node, Phase
+from isim.engine.events.state import model, simulation
+from isim.engine.events.state.model import IN_TURN, NOBODY, OUTSIDE, Choice, Node, Visit
+from isim.engine.events.state.path import Line, Station
+from isim.model import features
 from isim.model.moves import exit_shares
-from isim.model.network import Network
 from isim.model.problem import Problem
-from isim.model.questions.delay import Delay, Wait
-from isim.model.questions.loss import Loss
-from isim.model.questions.overflow import CycleOverflow, SpellOverflow, TimeAbove
-from isim.model.times.base import Distribution, Times
-from isim.model.times.discrete import TIE, Discrete
-from isim.model.times.gamma import exponential
-from isim.model.times.mmpp import Mmpp
 
 KINDS = {
-    TimeAbove: state.TIME_ABOVE,
-    CycleOverflow: state.CYCLE,
-    SpellOverflow: state.CYCLE,
-    Loss: state.LOSS,
-    Delay: state.DELAY,
-    Wait: state.WAIT,
+    features.STEADY_STATE: simulation.TIME_ABOVE,
+    **dict.fromkeys(
+        (features.NETWORK_EMPTY, features.NODE_EMPTY, features.WITHIN), simulation.CYCLE
+    ),
+    features.LOSS: simulation.LOSS,
+    features.ABANDON: simulation.ABANDON,
+    features.WAIT: simulation.WAIT,
+    features.DELAY: simulation.DELAY,
 }
+DISCIPLINES = {
+    "fifo": model.FIFO,
+    "priority": model.PRIORITY,
+    "preemptive": model.PREEMPTIVE,
+    "shared": model.SHARED,
+}
+STOPPING = {features.PATIENCE, features.USERS, features.SCHEDULE, features.BREAKDOWNS}
+STOPPING |= {features.PREEMPTIVE, features.SHARED}
 ENDLESS = 2**31 - 1
-# In shortest means. Up to here, rounding stays a thousand times below a tie.
-LATEST = 2.0**16
-
-
-@dataclass(frozen=True)
-class Timer:
-    """One kind of clock: a node's services, or one phase of the source that feeds it."""
-
-    law: Distribution
-    node: int
-    source: Times | None = None
-    phase: int = 0
-
-
-def timers_of(network: Network) -> list[Timer]:
-    """The sources and then the nodes. In a tie, the last of them rings first."""
-    timers = []
-    for node, source in network.sources.items():
-        if isinstance(source, Mmpp):
-            laws = list(map(exponential, source.rates - source.generator.diagonal()))
-            timers += [Timer(law, node, source, phase) for phase, law in enumerate(laws)]
-        else:
-            assert isinstance(source, Distribution)
-            timers.append(Timer(source, node, source))
-    return timers + [Timer(law, node) for node, law in enumerate(network.service)]
-
-
-def feature(node: int, part: int) -> int:
-    return NAMED + PER_NODE * node + part
-
-
-@dataclass
-class Choices:
-    listed: list[tuple[float, int]] = field(default_factory=list)
-
-    def add(self, outcomes: Iterable[tuple[float, int]]) -> int:
-        """From weights and outcomes. It gives the row at which the list begins."""
-        first, taken = (
-            len(self.listed),
-            sorted((each for each in outcomes if each[0]), reverse=True),
-        )
-        bounds = np.cumsum([weight for weight, _ in taken])
-        self.listed += zip(bounds / bounds[-1], (outcome for _, outcome in taken), strict=True)
-        return first
 
 
 def lay_out(problem: Problem, restarts: bool) -> dict[str, Any]:
     """The fields of a `Simulation` that hold the model and the question."""
-    network, question, choices = problem.network, problem.question, Choices()
-    timers = timers_of(network)
-    shortest = min(timer.law.mean for timer in timers)
-    tie = TIE * shortest * any(isinstance(timer.law, Discrete) for timer in timers)
-    fields = {
-        "nodes": _nodes(problem, len(timers) - network.nodes, choices),
-        "phases": _phases(timers[: -network.nodes], choices),
-        **_laws(timers, tie),
-        "tie": tie / 2,
-        "latest": LATEST * shortest,
-        "kind": KINDS[type(question)],
-        # A time that equals the level but for rounding is not longer than it.
-        "level": problem.level + tie * question.level_is_time,
-        "watches_all": question.node is None and not isinstance(question, Wait),
-        "restarts": restarts,
-        "first_arrival": NOBODY,
-    }
+    network, question, laws, choices = problem.network, problem.question, Laws(), Choices()
+    nodes = _nodes(problem, laws)
+    visits, cast = _visits(problem, nodes, laws, choices), Cast(problem, nodes, laws, choices)
+    first_arrival = NOBODY
     if restarts and not problem.backlog:
-        rates = enumerate(network.arrival_rates)
-        fields["first_arrival"] = choices.add((rate, node) for node, rate in rates)
-    return fields | {"choices": np.array(choices.listed, Choice.dtype)}
+        rates = (stream.times.frequency for stream in network.streams)
+        first_arrival = choices.add(zip(rates, cast.sources, strict=True))
+    # A time that equals the level but for rounding is not longer than it.
+    level = problem.level + laws.tie * question.level_is_time if question.has_levels else math.inf
+    largest_batch = max(max(stream.batch.sizes) for stream in network.streams)
+    return {
+        "nodes": nodes,
+        "visits": visits,
+        **_stations(nodes),
+        **cast.fields(),
+        **laws.fields(),
+        "choices": np.array(choices.listed, Choice.dtype),
+        "most_births": 1 + largest_batch * (1 + int(nodes["fan_out"].max())),
+        "stops_clocks": not problem.features.isdisjoint(STOPPING),
+        "kind": KINDS[question.feature],
+        "level": level,
+        "watches_all": question.node is None and question.feature != features.WAIT,
+        "scores_lost": question.counts_the_lost,
+        "scores_gone": question.counts_the_gone,
+        "restarts": restarts,
+        "first_arrival": first_arrival,
+    }
 
 
-def _nodes(problem: Problem, first_law: int, choices: Choices) -> Rows:
-    network = problem.network
-    routes = zip(network.shares, exit_shares(network.shares), strict=True)
-    return rows(
+def _nodes(problem: Problem, laws: Laws) -> Rows:
+    network, classes = problem.network, problem.network.by_class.count
+    nodes = rows(
         Node,
         network.nodes,
+        first_station=network.replicas.cumsum() - network.replicas,
+        replicas=network.replicas,
+        fan_out=network.pieces,
         servers=np.minimum(network.servers, ENDLESS),
         capacity=np.minimum(network.capacity, ENDLESS),
-        law=first_law + np.arange(network.nodes),
-        first_choice=[
-            choices.add([(leaving, OUTSIDE), *((share, to) for to, share in enumerate(shares))])
-            for shares, leaving in routes
-        ],
+        first_visit=classes * np.arange(network.nodes),
         is_watched=problem.counted,
         holds_cycle=problem.question.emptying(network.nodes),
     )
+    for number, (node, station) in enumerate(zip(nodes, network.stations, strict=True)):
+        named = {"random": 1, "round-robin": IN_TURN, "shortest": station.replicas}
+        node["compares"] = named.get(str(station.balance), station.balance)
+        node["discipline"], node["blocks"] = DISCIPLINES[station.discipline], station.blocks
+        node["lines"] = classes if station.discipline in ("priority", "preemptive") else 1
+        has_waiting_room = station.by_waiting_room and math.isfinite(station.capacity)
+        node["room_follows_shifts"] = has_waiting_room and bool(station.shifts)
+        node["lists_served"] = station.discipline in ("preemptive", "shared")
+        if breakdowns := station.breakdowns:
+            node["lists_served"] = True
+            node["up_law"] = laws.add(breakdowns.up, BREAKDOWN, number)
+            node["down_law"] = laws.add(breakdowns.down, REPAIR, number)
+    return nodes
 
 
-def _phases(timers: list[Timer], choices: Choices) -> Rows:
-    phases = []
-    for row, timer in enumerate(timers):
-        outcomes = [(1.0, NOBODY)]
-        if isinstance(source := timer.source, Mmpp):
-            switches = enumerate(source.switching[timer.phase], start=row - timer.phase)
-            outcomes = [(source.rates[timer.phase], NOBODY), *((r, to) for to, r in switches)]
-        phases.append((timer.node, row, choices.add(outcomes)))
-    return np.array(phases, Phase.dtype)
+def _visits(problem: Problem, nodes: Rows, laws: Laws, choices: Choices) -> Rows:
+    network, traffic = problem.network, problem.network.by_class
+    visits = rows(Visit, network.nodes * traffic.count, urgency=1)
+    is_asked = problem.question.counted_classes(network)
+    for k, shares in enumerate(traffic.shares):
+        targets = (nodes["first_visit"] + k).tolist()
+        for node, leaving in enumerate(exit_shares(shares)):
+            visit, times = visits[targets[node]], network.stations[node].times_of(k)
+            visit["node"], visit["customer_class"] = node, k
+            visit["service"] = laws.add(times.service, DEPARTURE, node)
+            visit["patience"] = laws.add(times.patience, GIVING_UP, node)
+            routes = zip(shares[node].tolist(), targets, strict=True)
+            visit["first_choice"] = choices.add([(leaving, OUTSIDE), *routes])
+            visit["line"] = min(k, nodes[node]["lines"] - 1)
+            visit["is_watched"] = is_asked[k] and nodes[node]["is_watched"]
+    return visits
 
 
-def _laws(timers: list[Timer], tie: float) -> dict[str, Any]:
-    laws, knots, guides = rows(Law, len(timers)), [rows(state.Knot, 0)], [np.zeros(0, int)]
-    places: dict[Knots, tuple[int, int, int]] = {}
-    for row, timer in enumerate(timers):
-        law = laws[row]
-        law["mean"], law["units_per_time"] = timer.law.mean, state.AGE_UNITS / timer.law.mean
-        law["lead"] = (row + 1) * tie * isinstance(timer.law, Discrete)
-        law["is_memoryless"], law["is_fixed"] = bool(timer.law.exponential_rate), not timer.law.cv
-        law["first_age"] = row * state.AGE_ROWS
-        if law["is_memoryless"] or law["is_fixed"]:
-            continue
-        shared, law["scale"] = scaled_knots(timer.law)
-        if shared not in places:
-            first, first_guide = sum(map(len, knots)), sum(map(len, guides))
-            guide, age_guide = shared.guide(), shared.age_guide(timer.law.mean / law["scale"])
-            knots.append(shared.table())
-            guides += [first + guide, first + age_guide]
-            places[shared] = first_guide, len(guide) - 1, first_guide + len(guide)
-        law["first_guide"], law["guide_cells"], law["first_age_guide"] = places[shared]
-    return {"laws": laws, "knots": np.concatenate(knots), "guides": np.concatenate(guides)}
+def _stations(nodes: Rows) -> dict[str, Any]:
+    owners = np.repeat(np.arange(len(nodes)), nodes["replicas"])
+    lines = nodes["lines"][owners]
+    return {
+        "stations": rows(Station, len(owners), node=owners, first_line=lines.cumsum() - lines),
+        "lines": rows(Line, lines.sum()),
+        "deck": np.arange(len(owners)),
+    }

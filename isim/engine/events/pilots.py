@@ -8,7 +8,6 @@ from numpy.random import Generator
 
 from isim.engine.events.plan import Plan
 from isim.engine.events.runner import Runner
-from isim.engine.events.starts import LongRunStarts, cycle_start
 from isim.engine.tally import Tally
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
@@ -45,7 +44,7 @@ def run_pilot(plan: Plan, work: float, fewest_roots: int, rng: Generator, limits
 
 
 def _cycles(plan: Plan, runner: Runner, work: float, fewest_roots: int, rng: Generator) -> Tally:
-    runner.start(*cycle_start(plan.problem))
+    runner.start(*plan.starts.of_a_cycle())
     scores, runner.paths = [], 0
     while runner.work < work or runner.paths < fewest_roots:
         count = int(runner.paths) // 4 + 8
@@ -56,7 +55,7 @@ def _cycles(plan: Plan, runner: Runner, work: float, fewest_roots: int, rng: Gen
 
 
 def _stretches(plan: Plan, runner: Runner, work: float, fewest_roots: int, rng: Generator) -> Tally:
-    runner.start(*LongRunStarts(plan.problem.network).draw(rng, is_high=False))
+    runner.start(*plan.starts.of_a_long_run(rng, is_high=False))
     runner.run_for(plan.warm_up, grows_trees=False)
     runner.fields["sightings_end"] = runner.fields["steps"] = runner.fields["work"] = 0
     plain_steps = work / (1 + plan.rungs) / MOST_STRETCHES

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from isim.engine.events.layout import lay_out
-from isim.engine.events.settling import settle, steps_per_unit_time
-from isim.engine.events.starts import has_independent_cycles
+from isim.engine.events.outlook import Outlook
+from isim.engine.events.settling import settle
+from isim.engine.events.starts import Starts, has_independent_cycles
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
@@ -28,8 +29,12 @@ class Plan:
     @classmethod
     def long_run(cls, problem: Problem, limits: Limits) -> "Plan":
         # A customer is seen to be late only once the time has passed.
-        warm_up = settle(problem, limits) + problem.level * problem.question.level_is_time
+        warm_up = settle(problem, limits) + (problem.level if problem.question.level_is_time else 0)
         return cls(problem, lay_out(problem, restarts=False), warm_up)
+
+    @property
+    def starts(self) -> Starts:
+        return Starts(self.problem, self.layout)
 
     @property
     def rungs(self) -> int:
@@ -41,4 +46,4 @@ class Plan:
 
     @property
     def warm_up_steps(self) -> float:
-        return self.warm_up * steps_per_unit_time(self.problem.network)
+        return self.warm_up * Outlook(self.problem.network).steps_per_unit_time

@@ -18,7 +18,7 @@ Long = Annotated[int, np.int64]
 Bits = Annotated[int, np.uint64]
 _SCALARS: dict[Any, Any] = {float: np.float64, int: np.int32, bool: np.int8}
 _SCALARS |= {Byte: np.int8, Long: np.int64, Bits: np.uint64}
-_TABLE = np.dtype([("address", np.intp), ("length", np.intp)])
+_TABLE = np.dtype([("address", np.intp), ("length", np.intp)], align=True)
 
 
 class Table(Generic[T]):

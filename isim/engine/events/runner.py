@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.events import state
 from isim.engine.events.compiler import NotLoadedError, is_loaded, kernel
 from isim.engine.events.records import Memory, Rows, rows
-from isim.model.arrays import Floats, Ints
+from isim.engine.events.state import simulation as state
+from isim.engine.events.state.books import Account, Stamp
+from isim.engine.events.state.path import Actor, Clock
+from isim.engine.events.state.splitting import NAMED, PER_NODE, Saved
+from isim.model.arrays import Floats
 from isim.model.limits import Limits
 
 # A few hundredths of a second, for a path of ordinary size.
 WORK_PER_CALL = 200_000
 GROWING = {
-    state.NEEDS_ACTORS: ("actors", "clocks"),
+    state.NEEDS_ACTORS: ("actors", "clocks", "stamps"),
     state.NEEDS_STACK: ("stack",),
     state.NEEDS_SIGHTINGS: ("sightings",),
 }
@@ -33,15 +36,14 @@ class Runner:
         self._kernel, self.limits, self.paths = kernel(), limits, paths
         self.memory = Memory(state.Simulation)
         self.fields = self.memory.fields
-        nodes = len(layout["nodes"])
         self.memory.set(
             random=tuple(rng.integers(0, 2**64, 4, dtype=np.uint64)),
-            stations=rows(state.Station, nodes),
-            features=np.zeros(state.NAMED + state.PER_NODE * nodes),
-            actors=rows(state.Actor, 0),
-            clocks=rows(state.Clock, 0),
-            stack=rows(state.Saved, 1024),
+            features=np.zeros(NAMED + PER_NODE * len(layout["nodes"])),
+            actors=rows(Actor, 0),
+            clocks=rows(Clock, 0),
+            stack=rows(Saved, 1024),
             tree_allowance=math.inf,
+            log_sighted_gain=-math.inf,
         )
         self.memory.set(**layout)
 
@@ -53,10 +55,21 @@ class Runner:
     def work(self) -> int:
         return int(self.fields["work"])
 
-    def start(self, phases: Ints, starters: Rows) -> None:
-        """The next root begins with each source in a phase, and with these customers."""
-        self.memory.set(first_phases=phases, starters=starters)
-        self._make_room(state.NEEDS_ACTORS, len(phases) + int(starters["count"].sum()) + 2)
+    def open_books(self) -> Rows:
+        """Empty accounts, for each visit and then each class. They first open before a root."""
+        tables = self.memory.tables
+        if "stamps" not in tables:
+            self.memory.set(stamps=rows(Stamp, len(tables["actors"])))
+        classes = len(tables["visits"]) // len(tables["nodes"])
+        self.memory.set(accounts=rows(Account, len(tables["visits"]) + classes))
+        return tables["accounts"]
+
+    def start(self, actors: Rows, starters: Rows) -> None:
+        """The next root begins with these, and with these customers."""
+        self.memory.set(first_actors=actors, starters=starters)
+        # Each may have a user, and pieces.
+        customers = int(starters["count"] @ (2.0 + starters["pieces"]))
+        self._make_room(state.NEEDS_ACTORS, len(actors) + customers + self.fields["most_births"])
         path = self.fields["path"]
         path["is_over"], path["now"] = True, 0
 
@@ -78,7 +91,8 @@ class Runner:
     def stays(self) -> Floats:
         """By node, the time that customers have spent there since the root began."""
         stations = self.memory.tables["stations"]
-        return np.asarray(stations["stays"] + stations["present"] * self.fields["path"]["now"])
+        stays = stations["stays"] + stations["present"] * self.fields["path"]["now"]
+        return np.asarray(np.bincount(stations["node"], stays))
 
     def _run(self, grows_trees: bool) -> None:
         fields = self.fields
@@ -94,7 +108,7 @@ class Runner:
                 self._make_room(outcome, 2 * len(self.memory.tables[GROWING[outcome][0]]))
 
     def _make_room(self, need: int, length: int) -> None:
-        for name in GROWING[need]:
+        for name in self.memory.tables.keys() & GROWING[need]:
             old = self.memory.tables[name]
             if length > len(old):
                 self.limits.check_memory(2 * length * old.itemsize, "Following every customer")

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from isim.engine.events.plan import Plan
 from isim.engine.events.regimes import Regime
 from isim.engine.events.runner import Runner
-from isim.engine.events.starts import LongRunStarts, cycle_start
 from isim.engine.tally import Tally
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
@@ -41,7 +40,7 @@ class CycleSampler(KernelSampler):
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         allowance = {"tree_allowance": TREE_SHARE * paths * self.work_per_path}
         runner, tally = Runner(self.plan.layout | allowance, rng, limits, paths), Tally()
-        runner.start(*cycle_start(self.plan.problem))
+        runner.start(*self.plan.starts.of_a_cycle())
         while tally.paths < paths:
             scores = runner.run_cycles(min(paths - tally.paths, CYCLES_AT_ONCE))
             tally += Tally.of_logs(scores[scores > -np.inf], len(scores), 0)
@@ -92,11 +91,11 @@ def _with_parts(log_scores: Floats, exposures: Floats, paths: int, steps: int) -
 
 def _run_roots(runner: Runner, plan: Plan, length: float, rng: Generator) -> Floats:
     """(roots, halves, 2): the log score and the exposure. Every other root starts high."""
-    starts, found = LongRunStarts(plan.problem.network), np.empty((ROOTS_PER_CHUNK, 2, 2))
+    starts, found = plan.starts, np.empty((ROOTS_PER_CHUNK, 2, 2))
     for root in range(ROOTS_PER_CHUNK):
-        runner.start(*starts.draw(rng, is_high=bool(root % 2)))
+        runner.start(*starts.of_a_long_run(rng, is_high=bool(root % 2)))
         # A random length, so that clockwork is met at any point of its period.
         warm_up = max(plan.warm_up, WARM_UP_SHARE * length) * (1 + rng.random() / 2)
-        runner.run_for(warm_up, grows_trees=False)
+        runner.run_for(warm_up + starts.outlook.period * rng.random(), grows_trees=False)
         found[root] = [runner.run_for(length / 2) for _ in range(2)]
     return found

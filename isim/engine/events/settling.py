@@ -5,15 +5,18 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.random import Generator
 
 from isim.engine.events.layout import lay_out
+from isim.engine.events.outlook import Outlook, time_left
 from isim.engine.events.runner import Runner
-from isim.engine.events.starts import LARGEST_CV, LongRunStarts, variability
-from isim.model.arrays import Floats
+from isim.engine.events.starts import Starts, is_clockwork
+from isim.model.arrays import Flags, Floats
 from isim.model.errors import LimitError
 from isim.model.limits import Limits
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.times.base import Distribution, Times
 from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
@@ -26,65 +29,90 @@ MOST_ERRORS_APART = 3.5
 PATHS_WORTH, MOST_OVER_LEAST = (4, 100), 32
 
 
-def steps_per_unit_time(network: Network) -> float:
-    switches = sum(
-        -source.shares @ source.generator.diagonal()
-        for source in network.sources.values()
-        if isinstance(source, Mmpp)
-    )
-    served = np.minimum(network.flows, network.top_rates)
-    return float(network.arrival_rates.sum() + served.sum() + switches)
+def _memory(times: Times) -> float:
+    if isinstance(times, Mmpp):
+        return times.memory
+    if isinstance(times, Discrete):
+        return times.support[1]
+    return time_left(times) if isinstance(times, Distribution) else 0.0
 
 
 def least_warm_up(network: Network) -> float:
     """Three times the longest that a clock or a phase runs on, or the time to fill or drain a node.
 
-    A watch that is much shorter could not see these at all.
+    A watch that is much shorter could not see these at all. It covers whole timetables.
     """
-    lasting = []
-    services = [law for law, fed in zip(network.service, network.fed, strict=True) if fed]
-    for times in (*network.sources.values(), *services):
-        if isinstance(times, Mmpp):
-            lasting.append(times.memory)
-        elif isinstance(times, Discrete):
-            lasting.append(times.support[1])
-        else:
-            lasting.append(times.mean * (1 + min(times.cv, LARGEST_CV) ** 2) / 2)
-    queues = np.maximum(LongRunStarts(network).high - np.array(network.servers), 0)
+    outlook, lasting = Outlook(network), [stream.times for stream in network.streams]
+    for k, node in np.argwhere(network.by_class.fed):
+        lasting.append(network.stations[node].times_of(k).service)
+        if breakdowns := network.stations[node].breakdowns:
+            lasting += [breakdowns.down] + [breakdowns.up] * is_clockwork(breakdowns)
+    queues = np.maximum(outlook.high - network.servers * network.replicas, 0) / network.pieces
+    # Those who give up, and users, are not replaced at once.
+    is_closed = outlook.room < network.capacity * network.replicas
     with np.errstate(divide="ignore", invalid="ignore"):
         drifting = queues / np.abs(network.top_rates - network.flows)
-        wandering = queues**2 / (network.flows * variability(network))
-    return float(max(3 * max(lasting), np.nan_to_num(np.fmin(drifting, wandering), posinf=0).max()))
+        wandering = queues**2 / (network.flows * outlook.variability)
+        leaving = np.where(outlook.may_grow | (outlook.patience == 0), np.inf, outlook.patience)
+        leaving = 3 * np.where(is_closed, queues / network.top_rates, leaving)
+    draining = np.nan_to_num(np.fmin.reduce([drifting, wandering, leaving]), posinf=0)
+    least = float(max(3 * max(map(_memory, lasting)), draining.max()))
+    return outlook.period * math.ceil(least / outlook.period) if outlook.period else least
 
 
 @lru_cache(maxsize=16)
 def _settle(problem: Problem, limits: Limits) -> float:
-    starts, layout = LongRunStarts(problem.network), lay_out(problem, restarts=False)
-    limits.check_memory(100.0 * starts.high.sum(), "Following every customer")
+    network, layout = problem.network, lay_out(problem, restarts=False)
+    starts = Starts(problem, layout)
+    limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
     # The outcome only plans runs, so one fixed stream serves every method and seed.
     rng = np.random.default_rng(0)
-    runner, warm_up = Runner(layout, rng, limits), least_warm_up(problem.network)
-    rate = steps_per_unit_time(problem.network)
+    runner, warm_up = Runner(layout, rng, limits), least_warm_up(network)
+    rate = starts.outlook.steps_per_unit_time
     most_steps = np.clip(
         MOST_OVER_LEAST * warm_up * rate, *np.multiply(PATHS_WORTH, limits.max_steps)
     )
+    grew, culprit = np.zeros(network.nodes, dtype=bool), network.bottleneck
     while warm_up * rate <= most_steps:
-        means, cycles = np.empty((PATHS, 2 * BATCHES, problem.network.nodes)), 0.0
-        for path in range(PATHS):
-            runner.start(*starts.draw(rng, is_high=bool(path % 2)))
-            cycles += runner.run_for(warm_up)[1]
-            for batch in range(2 * BATCHES):
-                before = runner.stays()
-                runner.run_for(warm_up / BATCHES)
-                means[path, batch] = (runner.stays() - before) * BATCHES / warm_up
+        means, cycles = _watch(runner, starts, warm_up, rng)
         has_cycles = problem.question.is_long_run or cycles >= BATCHES * PATHS
         if has_cycles and have_forgotten(means):
             return warm_up
-        warm_up *= 2
+        grows = (
+            _rise_steadily(means) & starts.outlook.may_grow & (warm_up > starts.outlook.patience)
+        )
+        if (grows & grew).any():
+            raise LimitError(
+                f"The queue at {network.label(int(np.argmax(grows & grew)))} keeps growing, so "
+                "there is no steady state. Give it or the nodes that block it more servers, "
+                "or let fewer arrive."
+            )
+        grew, warm_up = grows, 2 * warm_up
+        culprit = int(means.var(axis=(0, 1)).argmax())
     raise LimitError(
-        f"The network does not reach its steady state within {most_steps:.2g} steps. "
+        f"The network does not reach its steady state within {most_steps:.2g} steps. The queue at "
+        f"{network.label(culprit)} is the slowest, and may grow for ever. "
         f"Raise max_steps, which is {limits.max_steps:.0f}, to wait longer."
     )
+
+
+def _watch(runner: Runner, starts: Starts, warm_up: float, rng: Generator) -> tuple[Floats, float]:
+    """The mean queues as (paths, batches, nodes), and the exposure during the warm-ups."""
+    means, exposure = np.empty((PATHS, 2 * BATCHES, starts.network.nodes)), 0.0
+    for path in range(PATHS):
+        runner.start(*starts.of_a_long_run(rng, is_high=bool(path % 2)))
+        exposure += runner.run_for(warm_up)[1]
+        for batch in range(2 * BATCHES):
+            before = runner.stays()
+            runner.run_for(warm_up / BATCHES)
+            means[path, batch] = (runner.stays() - before) * BATCHES / warm_up
+    return means, exposure
+
+
+def _rise_steadily(means: Floats) -> Flags:
+    """In every path, and in each by at least half as much as on average."""
+    rises = means[:, BATCHES:].mean(axis=1) - means[:, :BATCHES].mean(axis=1)
+    return np.asarray(rises.min(axis=0) > np.maximum(rises.mean(axis=0) / 2, 1))
 
 
 def settle(problem: Problem, limits: Limits) -> float:
@@ -99,8 +127,9 @@ def have_forgotten(means: Floats) -> bool:
     """
     means = np.dstack([means, means.sum(axis=2)])
     halves = means.reshape(PATHS, 2, BATCHES, -1)
-    # Clockwork has no noise to measure a difference by.
-    noise = halves.var(axis=2, ddof=1).mean(axis=(0, 1)) / BATCHES + 1e-4 * means.mean(axis=(0, 1))
+    # What all paths do alike, as under a timetable, is no noise. Clockwork has none at all.
+    noise = (halves - halves.mean(axis=(0, 1))).var(axis=2, ddof=1).mean(axis=(0, 1)) / BATCHES
+    noise += 1e-4 * means.mean(axis=(0, 1))
     levels = halves.mean(axis=2)
     between = levels.var(axis=(0, 1), ddof=1)
     gaps = levels[1::2, 0].mean(axis=0) - levels[::2, 0].mean(axis=0)

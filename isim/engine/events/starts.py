@@ -1,114 +1,152 @@
 """The states that roots start from."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from isim.engine.events.cast import clocks_of
 from isim.engine.events.knots import scaled_knots
+from isim.engine.events.outlook import Outlook
 from isim.engine.events.records import Rows, rows
-from isim.engine.events.state import Starter
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import MACHINE, SOURCE, Starter
+from isim.model import features
 from isim.model.arrays import Floats, Ints
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.records import Breakdowns
+from isim.model.times.base import Distribution
+from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
-# A high start lies this many mean queues, and standard deviations of the busy servers, higher.
-HIGH = 3.0
-# A larger cv comes from times too rare to show in the usual queues.
-LARGEST_CV = 10
-
-Start = tuple[Ints, Rows]
+# The first actors, and the customers.
+Start = tuple[Rows, Rows]
+# With these, an empty network still has a past that matters.
+REMEMBERING = {features.BREAKDOWNS, features.SCHEDULE, features.SHIFTS, features.USERS}
 
 
 def has_independent_cycles(problem: Problem) -> bool:
     """Whether every cycle starts alike. If not, one busy period bears on the next."""
     if problem.question.is_long_run:
         return False
-    first, *others = problem.network.sources.values()
-    if problem.backlog or all(source.exponential_rate for source in (first, *others)):
+    if problem.backlog:
+        return True
+    if problem.features & REMEMBERING:
+        return False
+    first, *others = (stream.times for stream in problem.network.streams)
+    if all(source.exponential_rate for source in (first, *others)):
         return True
     return not others and (not isinstance(first, Mmpp) or np.count_nonzero(first.rates) == 1)
 
 
-def cycle_start(problem: Problem) -> Start:
-    """A backlog with each mmpp in its first phase, or the phase of the arrival that is to come."""
-    network, backlog = problem.network, problem.backlog or ()
-    phases = [
-        int(np.argmax(source.rates)) if isinstance(source, Mmpp) and not backlog else 0
-        for source in network.sources.values()
-    ]
-    starters = rows(Starter, len(backlog), node=range(len(backlog)), count=backlog)
-    return _phase_rows(network) + phases, starters
+def is_clockwork(breakdowns: Breakdowns) -> bool:
+    """They keep in step with other fixed times, so they start at 0 as those do."""
+    return isinstance(breakdowns.up, Discrete) and isinstance(breakdowns.down, Discrete)
 
 
-def _phase_rows(network: Network) -> Ints:
-    counts = [len(s.rates) if isinstance(s, Mmpp) else 1 for s in network.sources.values()]
-    return np.cumsum([0, *counts[:-1]])
+class Starts:
+    def __init__(self, problem: Problem, layout: Mapping[str, Any]) -> None:
+        self.problem, self.network, self.layout = problem, problem.network, layout
+        self.outlook = Outlook(problem.network)
+        ends = np.cumsum([clocks_of(stream) for stream in self.network.streams])
+        sources = np.flatnonzero(layout["first_actors"]["role"] == SOURCE)
+        self._sources = list(zip(self.network.streams, np.split(sources, ends[:-1]), strict=True))
 
+    def of_a_cycle(self) -> Start:
+        """A backlog with each mmpp in its first phase, or in that of the arrival to come."""
+        actors, backlog = self.layout["first_actors"].copy(), self.problem.backlog or ()
+        for stream, own in self._sources:
+            if isinstance(stream.times, Mmpp) and not backlog:
+                self._set_phase(actors, own, int(np.argmax(stream.times.rates)))
+        asked, groups = self.problem.question.counted_classes(self.network), []
+        for node, count in enumerate(backlog):
+            comes = self.network.by_class.fed[:, node]
+            groups.append((int(np.argmax(comes * (1 + asked))), node, count, 0.0))
+        return actors, self._starters(groups)
 
-def variability(network: Network) -> Floats:
-    """(ca² + cs²)/2 at each node as in Kingman's formula, by the largest ca² that reaches it."""
-    spreads = np.array([min(law.cv, LARGEST_CV) ** 2 for law in network.service])
-    bursts = spreads * (np.array(network.servers) == 1)
-    arriving = np.max((network.reaches.T & ~np.eye(network.nodes, dtype=bool)) * bursts, axis=1)
-    for node, source in network.sources.items():
-        own = source.dispersion if isinstance(source, Mmpp) else min(source.cv, LARGEST_CV) ** 2
-        arriving = np.maximum(arriving, network.reaches[node] * own)
-    return np.asarray((arriving + spreads) / 2)
+    def of_a_long_run(self, rng: Generator, is_high: bool) -> Start:
+        """Below or above the steady state. What the queues cannot change has its long-run law."""
+        network, traffic, groups = self.network, self.network.by_class, []
+        # Where arrivals are clockwork, a random start could be a state that they never reach.
+        is_random = any(stream.times.cv or stream.users for stream in network.streams)
+        for node in map(int, np.flatnonzero(network.fed)):
+            serving = (
+                self._in_progress(rng, node) if is_random and network.servers[node] > 1 else []
+            )
+            more = max(int(self.outlook.high[node]) - len(serving), 0) // int(network.pieces[node])
+            counts = rng.multinomial(more * is_high, traffic.mix[:, node]).tolist()
+            groups += serving + [(k, node, count, 0.0) for k, count in enumerate(counts)]
+        return self._settled_actors(rng), self._starters(groups)
 
-
-@dataclass(frozen=True)
-class LongRunStarts:
-    """Below and above the steady state. What does not depend on the queues has its long-run law."""
-
-    network: Network
-
-    @cached_property
-    def offered(self) -> Floats:
-        """The mean number in service."""
-        network = self.network
-        return np.asarray(np.minimum(network.flows, network.top_rates) / network.service_rates)
-
-    @cached_property
-    def high(self) -> Ints:
-        """Some times the mean queue by Kingman's and Sakasegawa's formulas, or a full node."""
-        network = self.network
-        loads, servers = network.loads.clip(max=1), np.minimum(network.servers, 1e12)
-        waiting = variability(network) * loads ** np.sqrt(2 * servers + 2) / (1 - loads + 1e-12)
-        spread = np.sqrt(self.offered * variability(network).clip(max=1))
-        high = np.where(network.loads > 1 + 1e-9, np.inf, self.offered + HIGH * (spread + waiting))
-        return np.asarray(np.minimum(high, network.capacity).clip(max=2e9).astype(np.int64))
-
-    def draw(self, rng: Generator, is_high: bool) -> Start:
-        network = self.network
-        phases = [
-            rng.choice(len(source.rates), p=source.shares) if isinstance(source, Mmpp) else 0
-            for source in network.sources.values()
-        ]
-        serving = [self._in_progress(rng, node) for node in self._pools]
-        present = np.zeros(network.nodes, dtype=np.int64)
-        present[self._pools] = list(map(len, serving))
-        more = np.maximum(self.high - present, 0) * is_high
-        fresh = rows(Starter, network.nodes, node=range(network.nodes), count=more)
-        return _phase_rows(network) + phases, np.concatenate([*serving, fresh])
-
-    @cached_property
-    def _pools(self) -> list[int]:
-        """Where arrivals are clockwork, a random start could be a state that they never reach."""
-        is_random = any(source.cv for source in self.network.sources.values())
-        return np.flatnonzero((np.array(self.network.servers) > 1) & is_random).tolist()
-
-    def _in_progress(self, rng: Generator, node: int) -> Rows:
+    def _in_progress(self, rng: Generator, node: int) -> list[tuple[int, int, int, float]]:
         """The services that M/G/∞ would have.
 
         A few very old ones hold some of the load, and no warm-up is long enough to gather them. Far
         in the tail of many servers, 0.1% too little load makes the answer 3% too low.
         """
-        network = self.network
-        most = min(network.servers[node], network.capacity[node])
-        count = int(min(rng.poisson(self.offered[node]), most))
-        knots, scale = scaled_knots(network.service[node])
-        ages = scale * knots.ages_in_progress(rng, count)
-        return rows(Starter, count, node=node, count=1, age=ages)
+        station, traffic = self.network.stations[node], self.network.by_class
+        most = station.replicas * min(station.servers, station.capacity)
+        work = traffic.mix[:, node] * traffic.service_means[:, node]
+        total = int(min(rng.poisson(self.outlook.offered[node]), most))
+        return [
+            (k, node, 1, age)
+            for k, count in enumerate(rng.multinomial(total, work / work.sum()))
+            for age in _ages(station.times_of(k).service, rng, count).tolist()
+        ]
+
+    def _starters(self, groups: list[tuple[int, int, int, float]]) -> Rows:
+        """From classes, nodes, counts and ages. Where only users come, the customers are users."""
+        traffic, first_visits = self.network.by_class, self.layout["nodes"]["first_visit"]
+        thinking, starters = [stream.users for stream, _ in self._sources], []
+        for k, node, count, age in groups:
+            visit, pieces = first_visits[node] + k, 1 if age else self.network.pieces[node]
+            coming = [
+                row
+                for row, (stream, _) in enumerate(self._sources)
+                if stream.customer_class == k and traffic.reaches[k, stream.node, node]
+            ]
+            if not (coming and all(self._sources[row][0].users for row in coming)):
+                starters.append((age, visit, count, pieces, NOBODY))
+                continue
+            for row in coming:
+                taken = min(count, thinking[row])
+                starters.append((age, visit, taken, pieces, self._sources[row][1][0]))
+                thinking[row], count = thinking[row] - taken, count - taken
+        return np.array(starters, Starter.dtype) if starters else rows(Starter, 0)
+
+    def _settled_actors(self, rng: Generator) -> Rows:
+        actors, nodes = self.layout["first_actors"].copy(), self.layout["nodes"]
+        for stream, own in self._sources:
+            if isinstance(times := stream.times, Mmpp):
+                self._set_phase(actors, own, rng.choice(len(times.rates), p=times.shares))
+            elif len(own) > 1 and isinstance(times, Distribution) and _has_chance(self.network):
+                actors["age"][own] = _ages(times, rng, len(own))
+        for node, station in zip(nodes, self.network.stations, strict=True):
+            if (breakdowns := station.breakdowns) and not is_clockwork(breakdowns):
+                own = np.flatnonzero(
+                    (actors["role"] == MACHINE) & (actors["law"] == node["up_law"])
+                )
+                down = own[rng.random(len(own)) > breakdowns.availability]
+                actors["age"][own] = _ages(breakdowns.up, rng, len(own))
+                actors["age"][down] = _ages(breakdowns.down, rng, len(down))
+                actors["law"][down] = node["down_law"]
+        return np.asarray(actors)
+
+    def _set_phase(self, actors: Rows, own: Ints, phase: int) -> None:
+        actors["place"][own] += phase
+        actors["law"][own] = self.layout["phases"]["law"][actors["place"][own]]
+
+
+def _has_chance(network: Network) -> bool:
+    """Users who think and are served for fixed times stay as they were at time 0."""
+    services = [
+        s.times_of(k).service for s in network.stations for k in range(network.by_class.count)
+    ]
+    return not all(isinstance(t, Discrete) for t in services + [s.times for s in network.streams])
+
+
+def _ages(law: Distribution, rng: Generator, count: int) -> Floats:
+    knots, scale = scaled_knots(law)
+    return np.asarray(scale * knots.ages_in_progress(rng, count))

@@ -4,12 +4,16 @@ At many servers, the slow variable is the work that is left, and not the count. 
 service can hold the node up.
 """
 
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 import numpy as np
 
 from isim.engine.events import knots
-from isim.engine.events.layout import timers_of
+from isim.engine.events.outlook import Outlook
 from isim.engine.events.records import Rows, rows
-from isim.engine.events.state import AGE_ROWS, Age
+from isim.engine.events.state.model import AGE_ROWS
+from isim.engine.events.state.splitting import Age
 from isim.model.arrays import Floats
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -22,33 +26,81 @@ OLD, LONG_REST = 1e-12, 2.0
 AGES = knots.AGES + np.diff(knots.AGES, append=2 * knots.AGES[-1]) / 2
 
 
+def _services(network: Network, node: int) -> Iterator[tuple[int, Distribution]]:
+    for k in np.flatnonzero(network.by_class.fed[:, node]).tolist():
+        yield k, network.stations[node].times_of(k).service
+
+
+def has_mix(network: Network, node: int) -> bool:
+    return len({law.mean for _, law in _services(network, node)}) > 1
+
+
+def _serves_many(network: Network, node: int) -> bool:
+    return network.servers[node] > FEW_SERVERS or network.stations[node].discipline == "shared"
+
+
+def _ages_tell_work(network: Network, node: int) -> bool:
+    remembers = any(not law.exponential_rate for _, law in _services(network, node))
+    return remembers and _serves_many(network, node)
+
+
 def has_surplus(network: Network, node: int) -> bool:
-    return network.servers[node] > FEW_SERVERS and not network.service[node].exponential_rate
+    breaks = bool(network.stations[node].breakdowns)
+    return breaks or has_mix(network, node) or _ages_tell_work(network, node)
 
 
-def can_hold_up(network: Network, node: int) -> bool:
-    law = network.service[node]
-    if law.exponential_rate or network.servers[node] > FEW_SERVERS or not network.fed[node]:
+def holding_up(network: Network, node: int) -> list[Distribution]:
+    """The times of which one long one can bring the node to a halt."""
+    is_small = network.servers[node] <= FEW_SERVERS and not _serves_many(network, node)
+    laws = [law for _, law in _services(network, node) if is_small]
+    if (breakdowns := network.stations[node].breakdowns) and network.fed[node]:
+        laws.append(breakdowns.down)
+    return [law for law in laws if _has_long_tail(law)]
+
+
+def _has_long_tail(law: Distribution) -> bool:
+    if law.exponential_rate:
         return False
     standard, scale = knots.scaled_knots(law)
     old = scale * standard.times[standard.survivals <= OLD][:1]
     return bool(_time_left(law, old, np.inf)[0] > LONG_REST * law.mean)
 
 
-def age_table(problem: Problem) -> Rows:
-    """For each law of the kernel, or no rows at all if no age tells anything."""
-    network = problem.network
-    table = rows(Age, len(timers_of(network)) * AGE_ROWS).reshape(-1, AGE_ROWS)
-    for node, own in enumerate(table[-network.nodes :]):
-        law = network.service[node]
-        if has_surplus(network, node):
-            left = _time_left(law, np.append(0, AGES) * law.mean, _horizon(problem, node))
-            own["surplus"] = left[1:] / left[0] - 1
-        elif can_hold_up(network, node):
-            own["hazard"] = -np.log(_survival(law, AGES * law.mean))
-            rates = np.maximum(np.gradient(own["hazard"], AGES), 1 / (1 + AGES))
-            own["hazard_rate"] = rates / law.mean
-    return table.ravel() if table["surplus"].any() or table["hazard_rate"].any() else table[0, :0]
+def with_ages(problem: Problem, layout: Mapping[str, Any]) -> dict[str, Rows]:
+    """The table of ages, whose first rows are for the laws that tell nothing."""
+    network, laws, visits = problem.network, layout["laws"].copy(), layout["visits"].copy()
+    tables = [rows(Age, AGE_ROWS)]
+
+    def add(row: int, law: Distribution, surplus: Floats | float) -> None:
+        table = rows(Age, AGE_ROWS, surplus=surplus)
+        if law in long_times:
+            table["hazard"] = -np.log(_survival(law, AGES * law.mean))
+            rates = np.maximum(np.gradient(table["hazard"], AGES), 1 / (1 + AGES))
+            table["hazard_rate"] = rates / law.mean
+        if table["surplus"].any() or table["hazard_rate"].any():
+            laws["first_age"][row] = AGE_ROWS * len(tables)
+            tables.append(table)
+
+    for number, (node, station) in enumerate(zip(layout["nodes"], network.stations, strict=True)):
+        long_times, horizon = holding_up(network, number), _horizon(problem, number)
+        for k, law in _services(network, number):
+            work = law.mean * network.service_rates[number] if has_mix(network, number) else 1.0
+            visit = visits[node["first_visit"] + k]
+            visit["surplus"] = work - 1
+            if _ages_tell_work(network, number):
+                left = _time_left(law, np.append(0, AGES) * law.mean, horizon)
+                work = work * left[1:] / left[0]
+            add(visit["service"], law, work - 1)
+        if station.breakdowns:
+            # The services that the repair will cost.
+            down, busy = (
+                station.breakdowns.down,
+                Outlook(network).offered[number] / station.replicas,
+            )
+            rate = min(station.mean_servers, 1 + 2 * busy) * network.service_rates[number]
+            add(node["down_law"], down, rate * _time_left(down, AGES * down.mean, horizon))
+    ages = np.concatenate(tables) if len(tables) > 1 else rows(Age, 0)
+    return {"ages": ages, "laws": laws, "visits": visits}
 
 
 def _horizon(problem: Problem, node: int) -> float:
@@ -58,8 +110,9 @@ def _horizon(problem: Problem, node: int) -> float:
     if problem.question.level_is_time:
         building = problem.level * max(flow / spare, 1)
     else:
-        building = max(min(problem.size, network.capacity[node]) - network.servers[node], 0) / spare
-    return float(network.service[node].mean + building)
+        most = min(problem.size, network.capacity[node] * network.replicas[node])
+        building = max(most - network.by_class.working_servers[node], 0) / spare
+    return float(1 / network.service_rates[node] + building)
 
 
 def _survival(law: Distribution, times: Floats) -> Floats:

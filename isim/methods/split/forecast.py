@@ -4,35 +4,30 @@ import math
 
 import numpy as np
 
-from isim.engine.events.settling import steps_per_unit_time
+from isim.engine.events.outlook import Outlook
 from isim.exact.product_form import log_cycle_steps
 from isim.exact.upstream import upstream_part
 from isim.methods import needs
 from isim.methods.critical_tilts import critical_tilts, tiltable_times
-from isim.model.arrays import Floats
-from isim.model.network import Network
+from isim.model.features import BASIC_QUESTIONS, OTHER_TIMES
 from isim.model.problem import Problem
 
 # Steps for an RE of 1, per square of the rarity and per step that the network takes to relax.
 STEPS_FOR_UNIT_ERROR = 0.75
 PILOT_STEPS = 1.5e6
-
-
-def _variability(network: Network) -> Floats:
-    """(ca² + cs²)/2 at each node, as in Kingman's formula."""
-    burstiness = max(min(source.cv, 3) ** 2 for source in network.sources.values())
-    spreads = np.array([min(times.cv, 3) ** 2 for times in network.service])
-    return np.asarray(np.maximum((burstiness + spreads) / 2, 0.25))
+# Two moments say little outside this range.
+VARIABILITY = 0.25, 9
+TILTED_LINES = BASIC_QUESTIONS | {OTHER_TIMES}
 
 
 def rough_rarity(problem: Problem) -> float:
     """About −log of the answer."""
     network, counted = problem.network, (problem.counted > 0) & problem.network.fed
-    busy = np.minimum(network.servers, max(problem.size, 1)) * network.service_rates
+    busy = np.minimum(network.top_rates, max(problem.size, 1) * network.service_rates)
     loads = np.clip(network.flows / busy, 1e-9, 0.99)
     decays = (1 / loads - 1) if problem.question.level_is_time else -np.log(loads)
-    decays /= _variability(network)
-    if network.line and network.is_plain and not (network.jackson or needs.tilts(problem)):
+    decays /= Outlook(network).variability.clip(*VARIABILITY)
+    if not (problem.refusal(TILTED_LINES) or network.jackson or needs.tilts(problem)):
         # Two moments say little about a light load, and here the decay itself is at hand.
         for node, theta in critical_tilts(network).items():
             if problem.question.level_is_time:
@@ -45,10 +40,11 @@ def rough_rarity(problem: Problem) -> float:
 def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:
     problem = upstream_part(problem)
     network, rarity = problem.network, rough_rarity(problem) + 2
-    per_arrival = steps_per_unit_time(network) / float(network.arrival_rates.sum())
+    per_arrival = Outlook(network).steps_per_unit_time / float(network.arrival_rates.sum())
     if target_re:
         feeding = (network.reaches @ problem.counted > 0) & (network.loads < 1)
-        relaxing = _variability(network) / (1 - np.sqrt(network.loads.clip(max=0.99))) ** 2
+        variability = Outlook(network).variability.clip(*VARIABILITY)
+        relaxing = variability / (1 - np.sqrt(network.loads.clip(max=0.99))) ** 2
         steps = per_arrival * float(relaxing[feeding].max(initial=1))
         return PILOT_STEPS + STEPS_FOR_UNIT_ERROR * steps * (rarity / target_re) ** 2
     if not problem.question.is_long_run:

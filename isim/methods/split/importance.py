@@ -9,17 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isim.engine.events import state
-from isim.engine.events.layout import feature
+from isim.engine.events.outlook import Outlook
+from isim.engine.events.state import splitting as state
 from isim.exact.course import likely_course
 from isim.exact.survival import log_survival_at
-from isim.methods.split.ages import can_hold_up, has_surplus
+from isim.methods.split.ages import has_surplus, holding_up
 from isim.model.arrays import Floats
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.questions.overflow import Overflow
+from isim.model.traffic import as_matrix, closure
 
 # A way that brings this share of the event about may have the rest by ordinary luck.
 MOST_OF_THE_WAY = 0.5
+# Against a deadline, a path may have to keep up these shares of the pace that just meets it.
+PACES = 0.35, 0.7
 
 
 @dataclass(frozen=True)
@@ -41,20 +45,26 @@ class Way:
     is_direct: bool = True
 
 
+def feature(node: int, part: int) -> int:
+    return state.NAMED + state.PER_NODE * node + part
+
+
 def ways_to(problem: Problem) -> list[Way]:
-    network = problem.network
-    levels = problem.question.levels_to_fill(network, problem.level)
-    ways = [_filling(network, node, level) for node, level in levels.items()]
-    if problem.backlog and network.nodes > 1:
+    network, question = problem.network, problem.question
+    levels = question.levels_to_fill(network, problem.level)
+    if isinstance(question, Overflow):
+        ways = [_overflowing(problem)]
+    else:
+        ways = [_filling_a_replica(network, node, level) for node, level in levels.items()]
+    if any(problem.backlog or ()) and network.nodes > 1:
         # The likeliest way may be for the backlog to drain while another queue climbs.
         nodes = np.flatnonzero(problem.counted * network.fed).tolist()
         ways += [_filling(network, node, problem.level) for node in nodes if node not in levels]
-    if problem.question.level_is_time:
-        busy = np.minimum(network.servers, 1 + network.flows / network.service_rates)
-        per_event = float((problem.counted * network.fed / (busy * network.service_rates)).max())
-        lateness = Importance([(0.0, {state.LATENESS: 1.0})], per_event, state.ANYONE_TIMED)
-        ways += [Way([lateness]), *_crowding(problem)]
-    return ways + _one_long_service(problem, min(levels.values(), default=0))
+    if question.level_is_time or question.counts_the_gone:
+        ways.append(_running_late(problem))
+    if question.level_is_time:
+        ways += _crowding(problem)
+    return ways + _one_long_time(problem, min(levels.values(), default=0))
 
 
 def _filling(network: Network, node: int | None, level: float) -> Way:
@@ -66,38 +76,96 @@ def _filling(network: Network, node: int | None, level: float) -> Way:
         slopes, offsets = course.slopes, -course.offsets[:, 0]
     ageing = np.array([has_surplus(network, each) for each in range(network.nodes)])
     # A service that will end late keeps its customer here, and from the nodes that come next.
-    bold = _of_queues(offsets, slopes, (slopes - slopes @ network.shares.T) * ageing)
-    plain = _of_queues(np.zeros(1), own, 0 * own)
-    return Way([plain] if bold == plain else [bold, plain], level)
+    bold = _of_queues(network, offsets, slopes, (slopes - slopes @ network.shares.T) * ageing)
+    # A queue may have to fill the nodes that block it first.
+    blocking = closure(as_matrix(network.shares * [station.blocks for station in network.stations]))
+    pooled = (own @ blocking).clip(max=1)
+    functions = [bold, _of_queues(network, np.zeros(1), own, 0 * own)]
+    if (pooled != own).any():
+        functions.insert(0, _of_queues(network, np.zeros(1), pooled, pooled * ageing))
+    return Way(_distinct(functions), level)
 
 
-def _of_queues(offsets: Floats, on_content: Floats, on_surplus: Floats) -> Importance:
+def _distinct(functions: list[Importance]) -> list[Importance]:
+    return [each for row, each in enumerate(functions) if each not in functions[row + 1 :]]
+
+
+def _of_queues(
+    network: Network, offsets: Floats, on_content: Floats, on_surplus: Floats
+) -> Importance:
     forms = []
     for offset, *rows in zip(offsets.tolist(), on_content, on_surplus, strict=True):
         parts = zip((state.CONTENT, state.SURPLUS), rows, strict=True)
         terms = {feature(k, part): c for part, row in parts for k, c in enumerate(row) if c}
         forms.append((offset, terms))
-    return Importance(forms, float(on_content.max()))
+    return Importance(forms, float((on_content * network.pieces).max()))
+
+
+def _overflowing(problem: Problem) -> Way:
+    network, question = problem.network, problem.question
+    way = _filling(network, question.node, problem.level)
+    functions, plain = way.functions, way.functions[-1]
+    if question.customer_class is not None or (question.node is None and network.pieces.max() > 1):
+        plain = Importance([(0.0, {state.HEIGHT: 1.0})], 1.0)
+        functions = [*functions, plain]
+    if question.horizon:
+        pace = (problem.level - problem.start_height) / question.horizon
+        functions = [*(_against_time(functions[0], pace * share) for share in PACES), *functions]
+    return replace(way, functions=functions)
+
+
+def _against_time(function: Importance, pace: float) -> Importance:
+    forms = [(offset, terms | {state.ELAPSED: -pace}) for offset, terms in function.forms]
+    return replace(function, forms=forms)
+
+
+def _filling_a_replica(network: Network, node: int | None, level: float) -> Way:
+    """Replicas that do not share their load fill one at a time."""
+    assert node is not None
+    way, station = _filling(network, node, level * network.replicas[node]), network.stations[node]
+    functions = way.functions
+    if station.shifts or (station.replicas > 1 and has_surplus(network, node)):
+        functions = [Importance([(0.0, {feature(node, state.BACKLOG): 1.0})], 1.0), *functions]
+    if station.replicas > 1:
+        functions = [*functions, Importance([(0.0, {feature(node, state.FULLEST): 1.0})], 1.0)]
+    return Way(functions, level)
+
+
+def _running_late(problem: Problem) -> Way:
+    network, question = problem.network, problem.question
+    busy = np.minimum(network.servers, 1 + Outlook(network).offered / network.replicas)
+    per_event = problem.counted * network.fed / (busy * network.service_rates)
+    if not question.has_levels:
+        patience = Outlook(network).patience
+        per_event = per_event[patience > 0] / patience[patience > 0]
+    forms = [(0.0, {state.LATENESS: 1.0})]
+    return Way([Importance(forms, float(per_event.max()), state.LATENESS_RATE)])
 
 
 def _crowding(problem: Problem) -> list[Way]:
     """A queue builds before anyone is late, and at many servers before anyone even waits."""
     network, counted = problem.network, (problem.counted > 0) & problem.network.fed
-    busy = network.flows / network.service_rates
-    service = busy[counted].sum() / network.arrival_rates.sum()
+    busy, servers = Outlook(network).offered, network.by_class.working_servers
+    service = (busy / network.pieces)[counted].sum() / network.arrival_rates.sum()
     wait = max(problem.level - service * (not problem.question.ends_when_served), 0)
-    extra = network.servers * (1 + MOST_OF_THE_WAY * wait * network.service_rates) - busy
-    if math.isinf(level := float(busy[counted].sum() + extra[counted].min())):
+    levels = servers * (1 + MOST_OF_THE_WAY * wait * network.service_rates)
+    if math.isinf(level := float(busy[counted].sum() + (levels - busy)[counted].min())):
         return []
-    return [replace(_filling(network, problem.question.node, level), is_direct=False)]
+    ways = [_filling(network, problem.question.node, level)]
+    for node in map(int, np.flatnonzero(counted & np.isfinite(servers))):
+        if (station := network.stations[node]).replicas > 1 or station.shifts:
+            backlog = Importance([(0.0, {feature(node, state.BACKLOG): 1.0})], 1.0)
+            ways.append(Way([backlog], levels[node] / station.replicas))
+    return [replace(way, is_direct=False) for way in ways]
 
 
-def _one_long_service(problem: Problem, customers: float) -> list[Way]:
+def _one_long_time(problem: Problem, customers: float) -> list[Way]:
     """It can be the likeliest way to the event, and far too rare to be met by chance."""
-    network = problem.network
-    if not (nodes := [node for node in range(network.nodes) if can_hold_up(network, node)]):
-        return []
-    forms = [(0.0, {feature(node, state.HAZARD): 1.0}) for node in nodes]
-    lengths = {node: customers / network.flows[node] or problem.level for node in nodes}
-    goal = -max(log_survival_at(network.service[k], MOST_OF_THE_WAY * lengths[k]) for k in nodes)
-    return [Way([Importance(forms, 0.0, state.HAZARD_RATE)], goal, is_direct=False)]
+    network, forms, log_chances = problem.network, [], []
+    for node in range(network.nodes):
+        if laws := holding_up(network, node):
+            forms.append((0.0, {feature(node, state.HAZARD): 1.0}))
+            length = customers / network.flows[node] or problem.level
+            log_chances += [log_survival_at(law, MOST_OF_THE_WAY * length) for law in laws]
+    function = Importance(forms, 0.0, state.HAZARD_RATE)
+    return [Way([function], -max(log_chances), is_direct=False)] if forms else []

@@ -34,6 +34,9 @@ def learn(plain: Plan, setup: Setup, enough_depth: float = math.inf) -> tuple[Pl
         spent += pilot.work
         survey, hits = Survey(ways, pilot.sightings), pilot.tally.effective_hits
         reached, floor = survey.depth, survey.floor + FORESIGHT * (hits < HITS_FOR_A_FLOOR)
+        if plain.problem.question.counts_the_gone:
+            # Tiny hazards score everywhere, and could hide a rarer state that scores more.
+            floor = max(floor, survey.depth_of_score - 2 * FORESIGHT)
         deepest = min(reached + survey.stride, floor, enough_depth)
         layout = survey.layout(plan.layout["importances"], deepest)
         plan = replace(plan, layout=plan.layout | layout)

@@ -46,6 +46,9 @@ class Survey:
         if scored.any():
             at_event = depths[is_direct].max(axis=0)[scored]
             self.floor = weighted_quantile(at_event, log_gains[scored], FLOOR_SHARE)
+        # The depth of states that would give the whole score if each of their steps scored 1.
+        log_sums = np.logaddexp.reduce([log_steps, log_gains], axis=1)
+        self.depth_of_score = float(log_sums[0] - log_sums[1]) / math.log(2)
         # A way that is far rarer than the event gets less work, but is never given up.
         lasts = zip(ways, np.cumsum(counts) - 1, strict=True)
         goals = np.array([self.tails[last].depths_at(np.array(way.goal)) for way, last in lasts])

@@ -17,10 +17,17 @@ class Abandon(CustomerShare):
         "", "level", "abandon", "the share that gives up", "saw one give up", "", "abandon"
     )
     has_levels = False
+    ends_when_served = True
+    counts_the_gone = True
 
     def in_customers(self, network: Network, level: Level) -> int:
         servers = np.nan_to_num(network.by_class.working_servers, posinf=1)
         return int(servers @ self.counted(network.nodes)) + 1
+
+    def levels_to_fill(self, network: Network, level: Level) -> dict[int | None, float]:
+        """Nobody gives up before all servers are busy."""
+        nodes = np.flatnonzero((self.visited(network) & network.by_class.impatient).any(axis=0))
+        return {k: network.servers[k] + 1 for k in nodes.tolist() if network.servers[k] < np.inf}
 
     def definition(self, network: Network) -> str:
         if self.node is None:

@@ -64,6 +64,21 @@ class Question(ABC):
     has_levels: ClassVar[bool] = True
     needs_steady_state: ClassVar[bool] = True
 
+    @property
+    def horizon(self) -> float | None:
+        """The time at which a path ends."""
+        return None
+
+    @property
+    def counts_the_lost(self) -> bool:
+        """A customer scores by being turned away."""
+        return False
+
+    @property
+    def counts_the_gone(self) -> bool:
+        """A customer scores by giving up."""
+        return False
+
     def scores(self, events: Events, level: Level) -> Floats | Flags:
         """What each move of an exact chain adds to the numerator of the answer."""
         raise TypeError(f"no move of a chain shows a {self.kind}")

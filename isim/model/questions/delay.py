@@ -38,6 +38,21 @@ class Delay(CustomerShare):
     words = _words(kind, "the share delayed past t")
     level_is_time = True
 
+    @property
+    def counts_the_lost(self) -> bool:
+        return self.lost_is_late
+
+    @property
+    def counts_the_gone(self) -> bool:
+        return self.lost_is_late
+
+    def levels_to_fill(self, network: Network, level: Level) -> dict[int | None, float]:
+        """Those who give up have waited, which lateness sees."""
+        may_lose = self.visited(network).any(axis=0) & np.isfinite(network.capacity)
+        return {
+            k: network.capacity[k] for k in np.flatnonzero(may_lose * self.lost_is_late).tolist()
+        }
+
     def features(self, network: Network, level: Level) -> Iterator[Feature]:
         yield from super().features(network, level)
         if self.lost_is_late and network.sheds.any():

@@ -22,6 +22,8 @@ class Loss(CustomerShare):
         "capacity", "capacity", "loss", "the share lost", "lost a customer", "capacity", "loss"
     )
 
+    counts_the_lost = True
+
     def words_for(self, network: Network) -> Words:
         ways = {network.stations[node].by_waiting_room for node in network.sized}
         if True not in ways:

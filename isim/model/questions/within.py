@@ -20,6 +20,10 @@ class Within(CycleOverflow):
     known_fields = (*CycleOverflow.known_fields, "time")
     needs_steady_state = False
 
+    @property
+    def horizon(self) -> float:
+        return self.time
+
     def emptying(self, nodes: int) -> Ints:
         return np.zeros(nodes, dtype=np.int64)
 

@@ -1,17 +1,17 @@
 """The clocks that are running, in a binary heap. It knows nothing of queues."""
 
-from isim.engine.events.kernel.draws import draw_time, draw_time_left
-from isim.engine.events.kernel.pointers import compiled, inlined
-from isim.engine.events.state import Simulation
-
-# A clock this close to ringing, as a share of its mean, may be in a tie.
-NEAR_TIE = 1e-4
+from isim.engine.events.kernel.draws import draw_rest
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.simulation import Simulation
 
 
 @inlined
-def start_clock(sim: Simulation, actor: int, law: int) -> None:
-    sim.actors[actor].law, sim.actors[actor].clock_began = law, sim.path.now
-    add_clock(sim, actor, sim.path.now + draw_time(sim, sim.laws[law]) - sim.laws[law].lead)
+def start_clock(sim: Simulation, number: int, law: int, age: float, speed: float) -> None:
+    """For a time that has already lasted so long."""
+    actor, kind = sim.actors[number], sim.laws[law]
+    actor.law, actor.clock_began = law, sim.path.now - age
+    add_clock(sim, number, sim.path.now + draw_rest(sim, kind, age) / speed - kind.lead)
 
 
 @inlined
@@ -20,10 +20,18 @@ def add_clock(sim: Simulation, actor: int, time: float) -> None:
     rise(sim, sim.path.clocks - 1, actor, time)
 
 
+@compiled
+def stop_clock(sim: Simulation, actor: int) -> None:
+    if sim.actors[actor].slot != NOBODY:
+        remove_clock(sim, sim.actors[actor].slot)
+
+
 @inlined
-def remove_earliest(sim: Simulation) -> None:
+def remove_clock(sim: Simulation, gap: int) -> None:
     """The gap goes down to a leaf, with no branch to guess, and the last clock fills it."""
-    clocks, gap, child = sim.clocks, 0, 1
+    clocks, child = sim.clocks, 2 * gap + 1
+    if sim.stops_clocks:
+        sim.actors[clocks[gap].actor].slot = NOBODY
     sim.path.clocks -= 1
     last = sim.path.clocks
     while child < last:
@@ -36,7 +44,10 @@ def remove_earliest(sim: Simulation) -> None:
 
 @inlined
 def put(sim: Simulation, slot: int, actor: int, time: float) -> None:
-    sim.clocks[slot].actor, sim.clocks[slot].time = actor, time
+    clock = sim.clocks[slot]
+    clock.actor, clock.time = actor, time
+    if sim.stops_clocks:
+        sim.actors[actor].slot = slot
 
 
 @inlined
@@ -51,22 +62,6 @@ def rise(sim: Simulation, slot: int, actor: int, time: float) -> None:
 
 
 @compiled
-def redraw_clocks(sim: Simulation) -> None:
-    """Give a copy times of its own. Else one long time would be a draw that no splitting helps."""
-    now = sim.path.now
-    for slot in range(sim.path.clocks):
-        number, time = sim.clocks[slot].actor, sim.clocks[slot].time
-        actor = sim.actors[number]
-        law = sim.laws[actor.law]
-        # A clock in a tie stays as it is, since its age does not tell whether it has rung.
-        margin = NEAR_TIE * law.mean if law.lead else 0.0
-        if not law.is_fixed and time + law.lead - now >= margin:
-            left = margin + draw_time_left(sim, law, now - actor.clock_began + margin)
-            time = now + left - law.lead
-        rise(sim, slot, number, time)
-
-
-@compiled
 def rebase(sim: Simulation) -> None:
     """Call the present 0, so that a short time keeps its digits when it is added."""
     path = sim.path
@@ -75,8 +70,13 @@ def rebase(sim: Simulation) -> None:
     for actor in range(path.actors):
         sim.actors[actor].clock_began -= path.now
         sim.actors[actor].timed_since -= path.now
-    for node in range(len(sim.stations)):
-        sim.stations[node].stays += sim.stations[node].present * path.now
+    for actor in range(min(path.actors, len(sim.stamps))):
+        sim.stamps[actor].entered -= path.now
+        sim.stamps[actor].arrived -= path.now
+    for number in range(len(sim.stations)):
+        station = sim.stations[number]
+        station.stays += station.present * path.now
+        station.speed_since -= path.now
     path.look_time -= path.now
     path.end_time -= path.now
     path.now = 0.0

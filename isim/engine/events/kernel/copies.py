@@ -2,9 +2,14 @@
 
 from typing import Any
 
-from isim.engine.events.kernel.clocks import redraw_clocks
-from isim.engine.events.kernel.pointers import compiled, copy_words, inlined, size_of
-from isim.engine.events.state import Simulation
+from isim.engine.events.kernel.clocks import rise
+from isim.engine.events.kernel.draws import redraw_time_left
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.pointers import copy_words, size_of
+from isim.engine.events.kernel.sharing import redraw_shared
+from isim.engine.events.state.model import SHARED
+from isim.engine.events.state.path import SOURCE
+from isim.engine.events.state.simulation import Simulation
 
 
 @inlined
@@ -13,6 +18,7 @@ def words_to_save(sim: Simulation) -> int:
         1
         + size_of(sim.path)
         + size_of(sim.stations[0]) * len(sim.stations)
+        + size_of(sim.lines[0]) * len(sim.lines)
         + size_of(sim.actors[0]) * sim.path.actors
         + size_of(sim.clocks[0]) * sim.path.clocks
     )
@@ -34,10 +40,29 @@ def resume_path(sim: Simulation) -> None:
 
 
 @compiled
+def redraw_clocks(sim: Simulation) -> None:
+    """Give a copy times of its own. Else one long time would be a draw that no splitting helps."""
+    now = sim.path.now
+    for slot in range(sim.path.clocks):
+        number, time = sim.clocks[slot].actor, sim.clocks[slot].time
+        actor = sim.actors[number]
+        law = sim.laws[actor.law]
+        if not law.is_fixed:
+            left = redraw_time_left(sim, law, now - actor.clock_began, time + law.lead - now)
+            time = now + (left / actor.count if actor.role == SOURCE else left) - law.lead
+        rise(sim, slot, number, time)
+    for place in range(len(sim.stations)):
+        # That clock has just been given a wrong time, which this replaces.
+        if sim.nodes[sim.stations[place].node].discipline == SHARED:
+            redraw_shared(sim, sim.stations[place])
+
+
+@compiled
 def transfer(sim: Simulation, saves: bool) -> int:
     """To or from the top of the stack, whose end it returns."""
     at = transfer_rows(sim, saves, sim.stack_top + 1, sim.path, 1)
     at = transfer_rows(sim, saves, at, sim.stations[0], len(sim.stations))
+    at = transfer_rows(sim, saves, at, sim.lines[0], len(sim.lines))
     at = transfer_rows(sim, saves, at, sim.actors[0], sim.path.actors)
     return transfer_rows(sim, saves, at, sim.clocks[0], sim.path.clocks)
 

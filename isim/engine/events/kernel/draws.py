@@ -4,8 +4,13 @@ import math
 
 from numba import int64, uint64
 
-from isim.engine.events.kernel.pointers import bits_of, inlined
-from isim.engine.events.state import AGE_ROWS, Law, Simulation
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.pointers import bits_of
+from isim.engine.events.state.model import AGE_ROWS, CERTAIN, Law
+from isim.engine.events.state.simulation import Simulation
+
+# A clock this close to ringing, as a share of its mean, may be in a tie.
+NEAR_TIE = 1e-4
 
 
 @inlined
@@ -23,10 +28,11 @@ def uniform(sim: Simulation) -> float:
 @inlined
 def choose(sim: Simulation, choice: int) -> int:
     """The outcome of the list that begins at this choice."""
-    if sim.choices[choice].bound < 1:
-        chance = uniform(sim)
-        while chance >= sim.choices[choice].bound:
-            choice += 1
+    if choice < 0:
+        return CERTAIN - choice
+    chance = uniform(sim)
+    while chance >= sim.choices[choice].bound:
+        choice += 1
     return sim.choices[choice].outcome
 
 
@@ -67,15 +73,48 @@ def survival_at(sim: Simulation, law: Law, age: float) -> float:
 
 @inlined
 def draw_time(sim: Simulation, law: Law) -> float:
+    """Each law has its next time ready, so that no event waits for a table or a logarithm."""
+    time = law.next_time
+    if law.is_memoryless:
+        law.next_time = -math.log(uniform(sim)) * law.mean
+    else:
+        law.next_time = law.mean if law.is_fixed else time_at(sim, law, uniform(sim))
+    return time
+
+
+@compiled
+def draw_time_left(sim: Simulation, law: Law, age: float, least: float) -> float:
+    """From its law, given that the time has lasted so long and has at least `least` to go."""
     if law.is_memoryless:
         return -math.log(uniform(sim)) * law.mean
-    return law.mean if law.is_fixed else time_at(sim, law, uniform(sim))
+    if law.is_fixed:
+        return max(law.mean - age, 0.0)
+    survival = max(survival_at(sim, law, age + least), 0.0)
+    return max(time_at(sim, law, survival * uniform(sim)) - age, least)
 
 
 @inlined
-def draw_time_left(sim: Simulation, law: Law, age: float) -> float:
-    """From its law given that the time has lasted so long."""
+def draw_rest(sim: Simulation, law: Law, age: float) -> float:
+    """Of a time that is new, or did not end at this age."""
+    return draw_time_left(sim, law, age, sim.tie) if age else draw_time(sim, law)
+
+
+@inlined
+def redraw_time_left(sim: Simulation, law: Law, age: float, left: float) -> float:
+    """A clock in a tie stays as it is, since its age does not tell whether it has rung."""
+    margin = NEAR_TIE * law.mean if law.lead else 0.0
+    return left if law.is_fixed or left < margin else draw_time_left(sim, law, age, margin)
+
+
+@compiled
+def hazard_at(sim: Simulation, law: Law, age: float) -> float:
+    """−log P(T > age), with all its digits however small it is."""
     if law.is_memoryless:
-        return draw_time(sim, law)
-    survival = max(survival_at(sim, law, age), 0.0)
-    return max(time_at(sim, law, survival * uniform(sim)) - age, 0.0)
+        return age / law.mean
+    low, count = law.first_hazard, law.hazard_knots
+    while count > 1:
+        half = count >> 1
+        low += half if sim.hazards[low + half].time <= age else 0
+        count -= half
+    knot = sim.hazards[low]
+    return knot.hazard + knot.slope * (age - knot.time)

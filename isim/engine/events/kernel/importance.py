@@ -3,18 +3,21 @@
 import math
 
 from isim.engine.events.kernel.draws import age_row
-from isim.engine.events.kernel.lateness import read_lateness
-from isim.engine.events.kernel.pointers import compiled, inlined
-from isim.engine.events.state import (
+from isim.engine.events.kernel.lateness import read_lateness, service_age
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.state.path import HORIZON, MACHINE, SERVED, WAITING, Station
+from isim.engine.events.state.simulation import ABANDON, Simulation
+from isim.engine.events.state.splitting import (
+    BACKLOG,
     CONTENT,
-    DELAY,
+    ELAPSED,
+    FULLEST,
     HAZARD,
     HAZARD_RATE,
+    HEIGHT,
     NAMED,
     PER_NODE,
-    SERVED,
     SURPLUS,
-    Simulation,
 )
 
 # Many ages change slowly and are slow to read, so they are read after so many events each.
@@ -24,18 +27,17 @@ EVENTS_PER_AGE = 0.25
 @inlined
 def evaluate(sim: Simulation, events: int) -> None:
     """After so many events since the last time."""
-    path = sim.path
+    path, features = sim.path, sim.features
     path.events_to_ages = max(path.events_to_ages - events - 1, 0)
     if len(sim.ages) and not path.events_to_ages:
         path.events_to_ages = int(path.clocks * EVENTS_PER_AGE)
         read_ages(sim)
-    sim.features[HAZARD_RATE] = path.hazard_rate
-    for node in range(len(sim.stations)):
-        station, row = sim.stations[node], NAMED + PER_NODE * node
-        sim.features[row + CONTENT] = station.present
-        sim.features[row + SURPLUS] = station.surplus
-        sim.features[row + HAZARD] = station.hazard
-    if sim.kind >= DELAY:
+    features[HEIGHT], features[HAZARD_RATE] = path.height, path.hazard_rate
+    if sim.actors[0].role == HORIZON:
+        features[ELAPSED] = path.now - sim.actors[0].clock_began
+    for node in range(len(sim.nodes)):
+        read_node(sim, node)
+    if sim.kind >= ABANDON:
         read_lateness(sim)
     for number in range(len(sim.importances)):
         importance, largest = sim.importances[number], -math.inf
@@ -43,22 +45,49 @@ def evaluate(sim: Simulation, events: int) -> None:
             form = sim.forms[row]
             value = form.offset
             for term in range(form.first_term, form.end_term):
-                value += sim.terms[term].coefficient * sim.features[sim.terms[term].feature]
+                value += sim.terms[term].coefficient * features[sim.terms[term].feature]
             largest = max(largest, value)
         importance.value = largest
 
 
+@inlined
+def read_node(sim: Simulation, number: int) -> None:
+    node, row = sim.nodes[number], NAMED + PER_NODE * number
+    content = fullest = 0
+    surplus, hazard, backlog = 0.0, 0.0, -math.inf
+    for place in range(node.first_station, node.first_station + node.replicas):
+        station = sim.stations[place]
+        own = station.surplus + station.waiting_surplus
+        content += station.present
+        surplus += own
+        hazard, fullest = max(hazard, station.hazard), max(fullest, station.present)
+        backlog = max(backlog, station.present + (node.servers - station.on_duty) + own)
+    features = sim.features
+    features[row + CONTENT], features[row + SURPLUS] = content, surplus
+    features[row + HAZARD], features[row + FULLEST] = hazard, fullest
+    features[row + BACKLOG] = backlog
+
+
 @compiled
 def read_ages(sim: Simulation) -> None:
-    fastest = 0.0
-    for node in range(len(sim.stations)):
-        sim.stations[node].surplus = sim.stations[node].hazard = 0.0
-    for slot in range(sim.path.clocks):
-        actor = sim.actors[sim.clocks[slot].actor]
+    sim.path.hazard_rate = 0.0
+    for place in range(len(sim.stations)):
+        station = sim.stations[place]
+        station.surplus = station.waiting_surplus = station.hazard = 0.0
+    for number in range(sim.path.actors):
+        actor = sim.actors[number]
         if actor.role == SERVED:
-            law, station = sim.laws[actor.law], sim.stations[actor.place]
-            age = sim.ages[law.first_age + age_row(law, sim.path.now - actor.clock_began)]
-            station.surplus += age.surplus
-            station.hazard += age.hazard
-            fastest = max(fastest, age.hazard_rate)
-    sim.path.hazard_rate = fastest
+            station = sim.stations[actor.place]
+            add_age(sim, station, actor.law, service_age(sim, station, actor))
+        elif actor.role == WAITING:
+            sim.stations[actor.place].waiting_surplus += sim.visits[actor.visit].surplus
+        elif actor.role == MACHINE:
+            add_age(sim, sim.stations[actor.place], actor.law, sim.path.now - actor.clock_began)
+
+
+@inlined
+def add_age(sim: Simulation, station: Station, law: int, age: float) -> None:
+    told = sim.ages[sim.laws[law].first_age + age_row(sim.laws[law], age)]
+    station.surplus += told.surplus
+    station.hazard += told.hazard
+    sim.path.hazard_rate = max(sim.path.hazard_rate, told.hazard_rate)

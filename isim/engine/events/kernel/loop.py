@@ -4,11 +4,12 @@ import math
 
 from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.copies import resume_path, words_to_save
-from isim.engine.events.kernel.customers import next_event
-from isim.engine.events.kernel.pointers import at_address, compiled
+from isim.engine.events.kernel.events import next_event
+from isim.engine.events.kernel.linking import compiled, link_callees
+from isim.engine.events.kernel.pointers import at_address
 from isim.engine.events.kernel.restart import look, needs_splitting, split
 from isim.engine.events.kernel.starts import start_root
-from isim.engine.events.state import (
+from isim.engine.events.state.simulation import (
     DONE,
     NEEDS_ACTORS,
     NEEDS_SIGHTINGS,
@@ -39,7 +40,7 @@ def simulate(sim: Simulation) -> int:
             if sim.stack_end + words_to_save(sim) >= len(sim.stack):
                 return NEEDS_STACK
             split(sim)
-        elif path.actors == len(sim.actors):
+        elif path.actors + sim.most_births > len(sim.actors):
             return NEEDS_ACTORS
         elif sim.clocks[0].time <= min(path.look_time, path.end_time):
             next_event(sim)
@@ -71,4 +72,5 @@ def next_root(sim: Simulation) -> bool:
 
 
 def enter(address: int) -> int:
+    link_callees()
     return simulate(simulation_at(address))

@@ -1,8 +1,7 @@
 """Teaches Numba that a `Record` or a `Table` is a pointer, and that a field is an offset."""
 
 import operator
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import from_dtype, types
@@ -15,14 +14,11 @@ from numba.extending import (
     lower_getattr_generic,
     lower_setattr_generic,
     models,
-    register_jitable,
     register_model,
     type_callable,
 )
 
 from isim.engine.events.records import Bits, Byte, Long, Record, dtype_of, item_of
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 BYTES, WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
 _VALUES = {
@@ -35,16 +31,6 @@ _VALUES = {
 }
 
 
-def compiled(function: F) -> F:
-    """A function of the kernel. Division by zero gives infinity, as in NumPy."""
-    return cast(F, register_jitable(error_model="numpy")(function))
-
-
-def inlined(function: F) -> F:
-    """A small function on the way of every event."""
-    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
-
-
 class Pointer(types.Type):
     def __init__(self, kind: Any) -> None:
         self.kind = kind
@@ -55,34 +41,46 @@ class Pointer(types.Type):
 register_model(Pointer)(models.OpaqueModel)
 
 
-def _type_of(kind: Any) -> Any:
+def type_of(kind: Any) -> Any:
     return _VALUES[kind] if kind in _VALUES else Pointer(kind)
 
 
-def _load(context: Any, builder: Any, address: Any, kind: Any) -> Any:
+def _tagged(builder: Any, access: Any, name: str) -> Any:
+    """Tells LLVM that differently named fields never overlap, so a store spoils no other load."""
+    add = builder.module.add_metadata
+    kind = add([name, add(["records"]), WORD(0)])
+    access.set_metadata("tbaa", add([kind, kind, WORD(0)]))
+    return access
+
+
+def _load(context: Any, builder: Any, address: Any, kind: Any, name: str) -> Any:
     if kind not in _VALUES:
         return address
     stored = from_dtype(dtype_of(kind))
     value = builder.load(builder.bitcast(address, context.get_value_type(stored).as_pointer()))
-    return context.cast(builder, value, stored, _VALUES[kind])
+    return context.cast(builder, _tagged(builder, value, name), stored, _VALUES[kind])
 
 
-def _store(context: Any, builder: Any, address: Any, kind: Any, value: Any, given: Any) -> None:
+def _store(
+    context: Any, builder: Any, address: Any, kind: Any, name: str, value: Any, given: Any
+) -> None:
     value = context.cast(builder, value, given, from_dtype(dtype_of(kind)))
-    builder.store(value, builder.bitcast(address, value.type.as_pointer()))
+    _tagged(builder, builder.store(value, builder.bitcast(address, value.type.as_pointer())), name)
 
 
-def _field(builder: Any, address: Any, record: Any, name: str) -> tuple[Any, Any]:
-    return builder.gep(address, [WORD(record.dtype.fields[name][1])]), record.__annotations__[name]
+def _field(builder: Any, address: Any, record: Any, name: str) -> tuple[Any, Any, str]:
+    field = builder.gep(address, [WORD(record.dtype.fields[name][1])])
+    return field, record.__annotations__[name], f"{record.__name__}.{name}"
 
 
-def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, str]:
     item = signature.args[0].item
     index = context.cast(builder, arguments[1], signature.args[1], types.int64)
     if context.enable_boundscheck:
         cgutils.do_boundscheck(context, builder, index, _length(context, builder, None, arguments))
     first = builder.load(builder.bitcast(arguments[0], BYTES.as_pointer()))
-    return builder.gep(first, [builder.mul(index, WORD(dtype_of(item).itemsize))]), item
+    offset = builder.mul(index, WORD(dtype_of(item).itemsize))
+    return builder.gep(_tagged(builder, first, "table"), [offset]), item, str(item)
 
 
 @infer_getattr
@@ -90,7 +88,7 @@ class _Fields(AttributeTemplate):
     key = Pointer
 
     def generic_resolve(self, pointer: Pointer, name: str) -> Any:
-        return _type_of(pointer.kind.__annotations__[name])
+        return type_of(pointer.kind.__annotations__[name])
 
 
 @lower_getattr_generic(Pointer)
@@ -106,7 +104,7 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
 
 type_callable(len)(lambda _: lambda table: types.int64 if isinstance(table, Pointer) else None)
 type_callable(operator.getitem)(
-    lambda _: lambda table, index: _type_of(table.item) if isinstance(table, Pointer) else None
+    lambda _: lambda table, index: type_of(table.item) if isinstance(table, Pointer) else None
 )
 type_callable(operator.setitem)(
     lambda _: lambda table, index, value: types.none if isinstance(table, Pointer) else None
@@ -115,7 +113,8 @@ type_callable(operator.setitem)(
 
 @lower_builtin(len, Pointer)
 def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(builder.gep(builder.bitcast(arguments[0], WORD.as_pointer()), [WORD(1)]))
+    address = builder.gep(builder.bitcast(arguments[0], WORD.as_pointer()), [WORD(1)])
+    return _tagged(builder, builder.load(address), "table")
 
 
 @lower_builtin(operator.getitem, Pointer, types.Integer)

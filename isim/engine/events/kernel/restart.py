@@ -10,12 +10,14 @@ from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.copies import save_path
 from isim.engine.events.kernel.draws import uniform
 from isim.engine.events.kernel.importance import evaluate
-from isim.engine.events.kernel.pointers import compiled, inlined
-from isim.engine.events.state import Simulation
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.state.simulation import Simulation
 
 MOST_EVENTS_BETWEEN_LOOKS = 1 << 20
 # A look comes after this share of the way up two rungs, and costs so many events for each row read.
 EARLY, EVENTS_PER_ROW = 0.75, 0.25
+# A state is sure to be recorded if it scores one part in this many of all so far.
+SCORING_SIGHTINGS = 3000
 
 
 @compiled
@@ -75,7 +77,7 @@ def plan_next_look(sim: Simulation) -> None:
         distance = threshold(sim, number, path.rung + 2) - threshold(sim, number, path.rung)
         events = min(events, distance / importance.per_event)
         time = min(time, distance / sim.features[importance.speed_feature])
-    size = path.actors + len(sim.nodes)
+    size = path.actors + len(sim.stations)
     events = max(EARLY * events, min((EARLY * events) ** 2, size * EVENTS_PER_ROW), 1.0)
     if events > 1:
         # At every second event, a queue would never be seen at half of its lengths.
@@ -108,14 +110,18 @@ def split(sim: Simulation) -> None:
 
 @compiled
 def record_sighting(sim: Simulation, steps: float) -> None:
-    """For a pilot: all the states that score, and a sample of the rest."""
+    """For a pilot: a sample of the states, with all that score much."""
     path, at = sim.path, sim.sightings_end
-    chance = 1.0 if path.gain else min(steps / sim.events_per_sighting, 1.0)
+    chance, log_weight = steps / sim.events_per_sighting, -path.halvings * scores.LOG_2
+    log_gain = log_weight + math.log(path.gain)
+    if path.gain:
+        sim.log_sighted_gain = scores.log_add(sim.log_sighted_gain, log_gain)
+        chance += SCORING_SIGHTINGS * math.exp(log_gain - sim.log_sighted_gain)
+    chance = min(chance, 1.0)
     if uniform(sim) < chance:
-        log_weight = -path.halvings * scores.LOG_2
         sim.sightings[at] = sim.root
         sim.sightings[at + 1] = log_weight + math.log(steps / chance)
-        sim.sightings[at + 2] = log_weight + math.log(path.gain)
+        sim.sightings[at + 2] = log_gain - math.log(chance)
         for number in range(len(sim.importances)):
             sim.sightings[at + 3 + number] = sim.importances[number].value
         sim.sightings_end = at + 3 + len(sim.importances)

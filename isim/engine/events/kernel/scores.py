@@ -2,8 +2,11 @@
 
 import math
 
-from isim.engine.events.kernel.pointers import compiled, inlined
-from isim.engine.events.state import DELAY, LOSS, TIME_ABOVE, Actor, Node, Simulation
+from isim.engine.events.kernel.draws import hazard_at
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import WAITING, Actor
+from isim.engine.events.state.simulation import ABANDON, LOSS, TIME_ABOVE, WAIT, Simulation
 
 LOG_2 = math.log(2)
 
@@ -24,18 +27,42 @@ def pass_time(sim: Simulation, until: float) -> None:
 
 
 @inlined
+def enter_network(sim: Simulation, customer: Actor) -> None:
+    if sim.watches_all and sim.visits[customer.visit].is_watched:
+        sim.path.height += 1
+        count_customer(sim, customer)
+
+
+@inlined
+def leave_network(sim: Simulation, customer: Actor) -> None:
+    sim.path.height -= sim.watches_all and sim.visits[customer.visit].is_watched
+    stop_timing(sim, customer)
+
+
+@inlined
+def reach_node(sim: Simulation, customer: Actor) -> None:
+    if not sim.watches_all and sim.visits[customer.visit].is_watched:
+        count_customer(sim, customer)
+
+
+@inlined
+def leave_node(sim: Simulation, customer: Actor) -> None:
+    if not sim.watches_all:
+        stop_timing(sim, customer)
+
+
+@inlined
 def count_customer(sim: Simulation, customer: Actor) -> None:
     """One of those whose share is asked for has come."""
     if sim.kind >= LOSS:
         expose(sim, 1.0)
-        customer.is_timed, customer.timed_since = sim.kind >= DELAY, sim.path.now
+        customer.is_timed, customer.timed_since = sim.kind >= WAIT, sim.path.now
 
 
 @inlined
-def count_if_late(sim: Simulation, customer: Actor) -> None:
-    if customer.is_timed and sim.path.now - customer.timed_since > sim.level:
-        customer.is_timed = False
-        sim.path.gain += 1
+def end_wait(sim: Simulation, customer: Actor) -> None:
+    if sim.kind == WAIT or sim.kind == ABANDON:
+        stop_timing(sim, customer)
 
 
 @inlined
@@ -45,9 +72,59 @@ def stop_timing(sim: Simulation, customer: Actor) -> None:
 
 
 @inlined
-def count_loss(sim: Simulation, node: Node) -> None:
-    if sim.kind == LOSS and node.is_watched:
-        sim.path.gain += 1
+def count_if_late(sim: Simulation, customer: Actor) -> None:
+    if customer.is_timed and sim.path.now - customer.timed_since > sim.level:
+        count_late(sim, customer)
+
+
+@compiled
+def count_late(sim: Simulation, customer: Actor) -> None:
+    customer.is_timed = False
+    sim.path.gain += 1
+    sim.path.scored_lateness = sim.level
+    if sim.scores_gone and customer.role == WAITING and customer.slot != NOBODY:
+        score_hazard(sim, customer, customer.timed_since + sim.level)
+
+
+@inlined
+def count_loss(sim: Simulation, customer: Actor) -> None:
+    # One who was late already has scored.
+    if sim.scores_lost and (customer.is_timed or sim.kind == LOSS):
+        sim.path.gain += sim.visits[customer.visit].is_watched
+        customer.is_timed = False
+
+
+@inlined
+def begin_patience(sim: Simulation, customer: Actor) -> None:
+    if sim.kind == ABANDON:
+        customer.is_timed = sim.visits[customer.visit].is_watched
+        customer.timed_since = sim.path.now
+
+
+@compiled
+def end_patience(sim: Simulation, customer: Actor, gives_up: bool) -> None:
+    if not (sim.scores_gone and customer.is_timed):
+        return
+    score_hazard(sim, customer, min(sim.path.now, customer.timed_since + sim.level))
+    is_late = sim.path.now - customer.timed_since > sim.level
+    law = sim.laws[customer.law]
+    sim.path.gain += is_late or (gives_up and not (law.is_memoryless or law.hazard_knots))
+    customer.is_timed = not (is_late or gives_up)
+    if sim.path.gain:
+        taken = min(sim.path.now - customer.timed_since, sim.level)
+        lateness = taken * sim.visits[customer.visit].urgency
+        sim.path.scored_lateness = max(sim.path.scored_lateness, lateness)
+
+
+@inlined
+def score_hazard(sim: Simulation, customer: Actor, until: float) -> None:
+    """The hazard that a patience has run up scores in place of giving up, and has the same mean.
+
+    No splitting could make a customer give up after a tiny share of its usual patience.
+    """
+    law = sim.laws[customer.law]
+    if (law.is_memoryless or law.hazard_knots) and until > customer.clock_began:
+        sim.path.gain += hazard_at(sim, law, until - customer.clock_began)
 
 
 @inlined
@@ -69,12 +146,16 @@ def judge_cycle(sim: Simulation, may_end: bool) -> None:
         path.events_to_look = 1
 
 
+@inlined
+def log_add(one: float, other: float) -> float:
+    return max(one, other) + math.log1p(math.exp(-abs(one - other)))
+
+
 @compiled
 def bank(sim: Simulation) -> None:
     """Add the path's gain to the score, before its weight changes."""
     path = sim.path
     if path.gain > 0:
         log_gain = math.log(path.gain) - path.halvings * LOG_2
-        gap = abs(sim.log_score - log_gain)
-        sim.log_score = max(sim.log_score, log_gain) + math.log1p(math.exp(-gap))
-        path.gain = 0.0
+        sim.log_score = log_add(sim.log_score, log_gain)
+        path.gain = path.scored_lateness = 0.0

@@ -2,33 +2,33 @@
 
 import math
 
-from isim.engine.events.kernel import scores
-from isim.engine.events.kernel.clocks import redraw_clocks, start_clock
-from isim.engine.events.kernel.customers import admit, new_actor
-from isim.engine.events.kernel.draws import choose
-from isim.engine.events.kernel.pointers import compiled
-from isim.engine.events.state import CYCLE, DELAY, NOBODY, SOURCE, Simulation
+from isim.engine.events.kernel import books, scores
+from isim.engine.events.kernel.actors import new_actor
+from isim.engine.events.kernel.admission import admit, fork, has_room, new_customer
+from isim.engine.events.kernel.clocks import start_clock
+from isim.engine.events.kernel.draws import choose, draw_time
+from isim.engine.events.kernel.events import send_batch
+from isim.engine.events.kernel.linking import compiled
+from isim.engine.events.kernel.users import take_user
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import MACHINE, SOURCE, TIMETABLE, Starter
+from isim.engine.events.state.simulation import CYCLE, Simulation
 
 
 @compiled
 def start_root(sim: Simulation) -> None:
     clear(sim)
-    for source in range(len(sim.first_phases)):
-        actor = sim.actors[new_actor(sim)]
-        actor.role, actor.place = SOURCE, sim.first_phases[source]
-        start_clock(sim, source, sim.phases[actor.place].law)
-    oldest = 0.0
+    for law in range(0 if sim.has_drawn else len(sim.laws)):
+        draw_time(sim, sim.laws[law])
+    sim.has_drawn = True
+    for number in range(len(sim.first_actors)):
+        place_actor(sim, number)
     for row in range(len(sim.starters)):
-        starter = sim.starters[row]
-        oldest = max(oldest, starter.age)
-        for _ in range(starter.count):
-            place_customer(sim, starter.node, starter.age)
-    if oldest:
-        redraw_clocks(sim)
+        place_customers(sim, sim.starters[row])
     if sim.first_arrival != NOBODY:
-        place_customer(sim, choose(sim, sim.first_arrival), 0.0)
+        send_batch(sim, choose(sim, sim.first_arrival))
     if sim.restarts:
-        # At level 1 the first arrival may have reached it.
+        # The start may have reached the level.
         scores.judge_cycle(sim, False)
 
 
@@ -42,16 +42,57 @@ def clear(sim: Simulation) -> None:
     path.born_with, path.regains_weight, path.is_over = 0, False, False
     # Nothing is known of the busy period that a long root starts in.
     path.is_spent = sim.kind == CYCLE and not sim.restarts
-    for node in range(len(sim.stations)):
-        station = sim.stations[node]
-        station.stays = station.present = station.busy = 0
-        station.first_waiting = NOBODY
+    for place in range(len(sim.stations)):
+        station = sim.stations[place]
+        station.stays = station.speed = station.speed_since = 0.0
+        station.present = station.waiting = station.busy = station.turn = 0
+        station.served.first = station.served.last = station.next_done = NOBODY
+        station.blocked.first = station.blocked.last = NOBODY
+        station.on_duty, station.is_down = sim.nodes[station.node].servers, False
+    for line in range(len(sim.lines)):
+        sim.lines[line].first = sim.lines[line].last = NOBODY
 
 
 @compiled
-def place_customer(sim: Simulation, node: int, age: float) -> None:
-    customer = new_actor(sim)
-    actor = sim.actors[customer]
-    admit(sim, customer, node)
-    actor.clock_began = actor.timed_since = -age
-    actor.is_timed = sim.kind == DELAY and sim.nodes[node].is_watched
+def place_actor(sim: Simulation, number: int) -> None:
+    first = sim.first_actors[number]
+    actor = sim.actors[new_actor(sim, first.origin)]
+    actor.role, actor.place, actor.count = first.role, first.place, first.count
+    if first.law != NOBODY:
+        speed = float(first.count if first.role == SOURCE else 1)
+        start_clock(sim, number, first.law, first.age, speed)
+    if first.role == MACHINE:
+        station = sim.stations[first.place]
+        station.is_down = first.law == sim.nodes[station.node].down_law
+    elif first.role == TIMETABLE:
+        period = sim.periods[first.place]
+        actor.place = period.next
+        if period.node != NOBODY:
+            node = sim.nodes[period.node]
+            for place in range(node.first_station, node.first_station + node.replicas):
+                sim.stations[place].on_duty = period.value
+
+
+@compiled
+def place_customers(sim: Simulation, starter: Starter) -> None:
+    """They are dealt to the replicas in turn, as long as there is room."""
+    node, source, user = sim.nodes[sim.visits[starter.visit].node], starter.source, NOBODY
+    first = sim.stations[node.first_station]
+    for _ in range(starter.count):
+        first.turn = (first.turn + 1) % node.replicas
+        place = node.first_station + first.turn
+        if not has_room(node, sim.stations[place]):
+            return
+        if source != NOBODY:
+            while not sim.actors[source].count:
+                source += 1
+            user = take_user(sim, source, 1)
+        customer = new_customer(sim, starter.visit, user)
+        actor = sim.actors[customer]
+        scores.reach_node(sim, actor)
+        books.reach_node(sim, customer)
+        actor.work_done, actor.timed_since = starter.age, -starter.age
+        if node.fan_out > 1:
+            fork(sim, customer, node, starter.pieces)
+        else:
+            admit(sim, customer, node, place)

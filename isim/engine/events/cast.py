@@ -1,0 +1,91 @@
+"""The actors that are no customers, as they are at time 0: sources, timetables and machines."""
+
+import numpy as np
+
+from isim.engine.events.choices import Choices
+from isim.engine.events.laws import ARRIVAL, DEADLINE, SHIFT, Laws
+from isim.engine.events.records import Rows, rows
+from isim.engine.events.state.model import NOBODY, Period, Phase
+from isim.engine.events.state.path import HORIZON, MACHINE, SOURCE, TIMETABLE, FirstActor
+from isim.model.problem import Problem
+from isim.model.records import Source
+from isim.model.times.base import Distribution
+from isim.model.times.discrete import deterministic
+from isim.model.times.gamma import exponential
+from isim.model.times.mmpp import Mmpp
+from isim.model.times.schedule import Schedule
+
+
+def clocks_of(stream: Source) -> int:
+    return 1 if stream.times.exponential_rate else stream.users or 1
+
+
+class Cast:
+    def __init__(self, problem: Problem, nodes: Rows, laws: Laws, choices: Choices) -> None:
+        self._laws, self._choices, self._nodes = laws, choices, nodes
+        self._actors: list[Rows] = []
+        self._phases: list[tuple[int, int, int, int, bool]] = []
+        self._periods: list[tuple[int, int, int]] = []
+        if horizon := problem.question.horizon:
+            self._add(1, role=HORIZON, law=laws.add(deterministic(horizon), DEADLINE))
+        # The first actor of each stream.
+        self.sources = [self._add_source(stream) for stream in problem.network.streams]
+        for node, station in enumerate(problem.network.stations):
+            if shifts := station.shifts:
+                self._add_timetable(shifts.every, node, list(shifts.counts))
+            if station.breakdowns:
+                places = nodes[node]["first_station"] + np.arange(station.replicas)
+                self._add(station.replicas, role=MACHINE, law=nodes[node]["up_law"], place=places)
+
+    def fields(self) -> dict[str, Rows]:
+        return {
+            "first_actors": np.concatenate(self._actors),
+            "phases": np.array(self._phases, Phase.dtype),
+            "periods": np.array(self._periods, Period.dtype),
+        }
+
+    def _add(self, actors: int, **columns: object) -> int:
+        first = sum(map(len, self._actors))
+        self._actors.append(rows(FirstActor, actors, **{"origin": NOBODY, **columns}))
+        return first
+
+    def _add_source(self, stream: Source) -> int:
+        first, times, clocks = len(self._phases), stream.times, clocks_of(stream)
+        visit = self._nodes[stream.node]["first_visit"] + stream.customer_class
+        sizes = self._choices.add(zip(stream.batch.probabilities, stream.batch.sizes, strict=True))
+        for law, outcomes in _phases(stream, first):
+            row = self._laws.add(law, ARRIVAL, stream.node, -stream.customer_class)
+            self._phases.append(
+                (visit, row, self._choices.add(outcomes), sizes, bool(stream.users))
+            )
+        thinking, law_row = (stream.users or 1) // clocks, self._phases[first][1]
+        source = self._add(clocks, role=SOURCE, place=first, law=law_row, count=thinking)
+        if isinstance(times, Schedule):
+            phases = list(range(first, len(self._phases)))
+            self._add_timetable(times.every, NOBODY, phases, source)
+        return source
+
+    def _add_timetable(
+        self, every: float, node: int, values: list[int], source: int = NOBODY
+    ) -> None:
+        first, count = len(self._periods), len(values)
+        self._periods += [(first + (k + 1) % count, node, values[k]) for k in range(count)]
+        law = self._laws.add(deterministic(every), SHIFT, node)
+        self._add(1, role=TIMETABLE, place=first, law=law, origin=source)
+
+
+def _phases(
+    stream: Source, first: int
+) -> list[tuple[Distribution | None, list[tuple[float, int]]]]:
+    """For each: the time to its next event, and the weights of an arrival and of other phases."""
+    times, arrival = stream.times, [(1.0, NOBODY)]
+    if isinstance(times, Schedule):
+        return [(exponential(rate) if rate else None, arrival) for rate in times.rates]
+    if isinstance(times, Mmpp):
+        ends = range(first, first + len(times.rates))
+        return [
+            (exponential(rate + sum(row)), [(rate, NOBODY), *zip(row, ends, strict=True)])
+            for rate, row in zip(times.rates, times.switching, strict=True)
+        ]
+    assert isinstance(times, Distribution)
+    return [(times, arrival)]

@@ -1,0 +1,70 @@
+"""The next event: whose clock rings, and what that does."""
+
+from isim.engine.events.kernel import scores
+from isim.engine.events.kernel.admission import new_customer, offer
+from isim.engine.events.kernel.balancing import pick_station
+from isim.engine.events.kernel.clocks import rebase, remove_clock, start_clock
+from isim.engine.events.kernel.draws import choose
+from isim.engine.events.kernel.linking import inlined
+from isim.engine.events.kernel.routing import finish_service, give_up
+from isim.engine.events.kernel.timetables import begin_period, break_or_repair
+from isim.engine.events.kernel.users import take_user
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import MACHINE, SERVED, SOURCE, TIMETABLE, WAITING
+from isim.engine.events.state.simulation import CYCLE, Simulation
+
+
+@inlined
+def next_event(sim: Simulation) -> None:
+    number, was_held = sim.clocks[0].actor, sim.path.holding > 0
+    actor = sim.actors[number]
+    time = sim.clocks[0].time
+    if sim.tie:
+        time += sim.laws[actor.law].lead
+    remove_clock(sim, 0)
+    if time > sim.path.now + sim.tie:
+        scores.pass_time(sim, time)
+        if time > sim.latest:
+            rebase(sim)
+    if actor.role == SERVED:
+        finish_service(sim, number)
+    elif actor.role == SOURCE:
+        ring_source(sim, number)
+    elif actor.role == WAITING:
+        give_up(sim, number)
+    elif actor.role == MACHINE:
+        break_or_repair(sim, number)
+    elif actor.role == TIMETABLE:
+        start_clock(sim, number, actor.law, 0.0, 1.0)
+        begin_period(sim, number)
+    else:
+        sim.path.is_over = True
+    if sim.kind == CYCLE:
+        scores.judge_cycle(sim, was_held)
+
+
+@inlined
+def ring_source(sim: Simulation, source: int) -> None:
+    phase = sim.phases[sim.actors[source].place]
+    next_phase = choose(sim, phase.first_choice)
+    if next_phase != NOBODY:
+        sim.actors[source].place = next_phase
+        start_clock(sim, source, sim.phases[next_phase].law, 0.0, 1.0)
+        return
+    if not phase.is_closed:
+        start_clock(sim, source, phase.law, 0.0, 1.0)
+    send_batch(sim, source)
+
+
+@inlined
+def send_batch(sim: Simulation, source: int) -> None:
+    phase = sim.phases[sim.actors[source].place]
+    size, node = choose(sim, phase.first_batch_size), sim.nodes[sim.visits[phase.visit].node]
+    user = take_user(sim, source, size) if phase.is_closed else NOBODY
+    for _ in range(size):
+        offer(sim, new_customer(sim, phase.visit, user), phase.visit, pick_station(sim, node))
+    if size > 1:
+        # Each member is an arrival.
+        sim.steps += size - 1
+        sim.work += size - 1
+        sim.path.events_to_look -= size - 1

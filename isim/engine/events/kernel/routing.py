@@ -1,0 +1,97 @@
+"""How a customer leaves a node: after its service, once there is room ahead, or by giving up."""
+
+from isim.engine.events.kernel import books, scores
+from isim.engine.events.kernel.actors import append, free_actor, remove
+from isim.engine.events.kernel.admission import change_content, has_room, leave_network, offer
+from isim.engine.events.kernel.balancing import pick_station
+from isim.engine.events.kernel.draws import choose
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.service import free_server, leave_line, serve_next
+from isim.engine.events.state.model import NOBODY, OUTSIDE
+from isim.engine.events.state.path import BLOCKED, Station
+from isim.engine.events.state.simulation import Simulation
+
+
+@inlined
+def finish_service(sim: Simulation, customer: int) -> None:
+    """It leaves first, so one who is routed straight back finds room."""
+    place = sim.actors[customer].place
+    station = sim.stations[place]
+    node = sim.nodes[station.node]
+    change_content(sim, station, customer, -1)
+    if node.lists_served:
+        remove(sim, station.served, customer)
+        station.next_done = NOBODY
+    if node.fan_out > 1:
+        customer = join(sim, customer)
+        if customer == NOBODY:
+            free_server(sim, node, station)
+            return
+    visit, target = choose(sim, sim.visits[sim.actors[customer].visit].first_choice), NOBODY
+    if visit != OUTSIDE:
+        ahead = sim.nodes[sim.visits[visit].node]
+        target = pick_station(sim, ahead)
+        if ahead.blocks and target != place and not has_room(ahead, sim.stations[target]):
+            block(sim, customer, target)
+            return
+    move_on(sim, station, customer, visit, target)
+    if station.blocked.first != NOBODY:
+        unblock(sim, place)
+
+
+@inlined
+def move_on(sim: Simulation, station: Station, customer: int, visit: int, target: int) -> None:
+    actor = sim.actors[customer]
+    actor.work_done = 0.0
+    scores.leave_node(sim, actor)
+    books.leave_node(sim, customer, visit == OUTSIDE)
+    free_server(sim, sim.nodes[station.node], station)
+    if visit == OUTSIDE:
+        leave_network(sim, customer)
+    else:
+        offer(sim, customer, visit, target)
+
+
+@compiled
+def join(sim: Simulation, piece: int) -> int:
+    """The customer, who takes the place of its last piece; or NOBODY while others are not done."""
+    customer = sim.actors[piece].origin
+    whole = sim.actors[customer]
+    whole.count, whole.place = whole.count - 1, sim.actors[piece].place
+    free_actor(sim, piece)
+    return NOBODY if whole.count else customer
+
+
+@compiled
+def block(sim: Simulation, customer: int, target: int) -> None:
+    station = sim.stations[sim.actors[customer].place]
+    sim.actors[customer].role = BLOCKED
+    change_content(sim, station, customer, 1)
+    append(sim, sim.stations[target].blocked, customer)
+    serve_next(sim, sim.nodes[station.node], station)
+
+
+@compiled
+def unblock(sim: Simulation, place: int) -> None:
+    """One place is free here. Whoever takes it frees one where it was, and so on up the line."""
+    while True:
+        station = sim.stations[place]
+        node, customer = sim.nodes[station.node], station.blocked.first
+        if customer == NOBODY or not has_room(node, station):
+            return
+        remove(sim, station.blocked, customer)
+        target, place = place, sim.actors[customer].place
+        change_content(sim, sim.stations[place], customer, -1)
+        visit = node.first_visit + sim.visits[sim.actors[customer].visit].customer_class
+        move_on(sim, sim.stations[place], customer, visit, target)
+
+
+@compiled
+def give_up(sim: Simulation, customer: int) -> None:
+    place = sim.actors[customer].place
+    scores.end_patience(sim, sim.actors[customer], True)
+    books.give_up(sim, customer)
+    leave_line(sim, sim.stations[place], customer)
+    change_content(sim, sim.stations[place], customer, -1)
+    leave_network(sim, customer)
+    unblock(sim, place)

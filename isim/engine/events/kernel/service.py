@@ -1,0 +1,131 @@
+"""The order of service at one station. It knows nothing of room, or of where customers go."""
+
+from isim.engine.events.kernel import scores
+from isim.engine.events.kernel.actors import append, prepend, remove
+from isim.engine.events.kernel.clocks import start_clock, stop_clock
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.sharing import join_sharers, share_out
+from isim.engine.events.state.model import NOBODY, PREEMPTIVE, SHARED, Node
+from isim.engine.events.state.path import SERVED, WAITING, Line, Station
+from isim.engine.events.state.simulation import Simulation
+
+
+@inlined
+def seek_service(sim: Simulation, node: Node, station: Station, customer: int) -> None:
+    if node.discipline == SHARED:
+        join_sharers(sim, station, customer)
+        share_out(sim, station)
+    elif has_free_server(station):
+        begin_service(sim, node, station, customer)
+    else:
+        join_line(sim, station, customer)
+        if node.discipline == PREEMPTIVE:
+            preempt(sim, node, station)
+
+
+@inlined
+def free_server(sim: Simulation, node: Node, station: Station) -> None:
+    if node.discipline != SHARED:
+        station.busy -= 1
+    serve_next(sim, node, station)
+
+
+@inlined
+def serve_next(sim: Simulation, node: Node, station: Station) -> None:
+    if node.discipline == SHARED:
+        share_out(sim, station)
+    while has_free_server(station) and station.waiting:
+        serve_first(sim, node, station)
+
+
+@inlined
+def has_free_server(station: Station) -> bool:
+    return station.busy < station.on_duty and not station.is_down
+
+
+@inlined
+def line_of(sim: Simulation, station: Station, customer: int) -> Line:
+    return sim.lines[station.first_line + sim.visits[sim.actors[customer].visit].line]
+
+
+@inlined
+def first_line(sim: Simulation, station: Station) -> Line:
+    """Of those that anybody waits in."""
+    line = station.first_line
+    while sim.lines[line].first == NOBODY:
+        line += 1
+    return sim.lines[line]
+
+
+@inlined
+def join_line(sim: Simulation, station: Station, customer: int) -> None:
+    actor = sim.actors[customer]
+    actor.role = WAITING
+    station.waiting += 1
+    append(sim, line_of(sim, station, customer), customer)
+    if sim.visits[actor.visit].patience != NOBODY:
+        start_clock(sim, customer, sim.visits[actor.visit].patience, 0.0, 1.0)
+        scores.begin_patience(sim, actor)
+
+
+@inlined
+def leave_line(sim: Simulation, station: Station, customer: int) -> None:
+    station.waiting -= 1
+    remove(sim, line_of(sim, station, customer), customer)
+
+
+@inlined
+def serve_first(sim: Simulation, node: Node, station: Station) -> None:
+    line = first_line(sim, station)
+    customer = line.first
+    station.waiting -= 1
+    line.first = sim.actors[customer].next
+    if sim.actors[customer].slot != NOBODY:
+        scores.end_patience(sim, sim.actors[customer], False)
+        stop_clock(sim, customer)
+    begin_service(sim, node, station, customer)
+
+
+@inlined
+def begin_service(sim: Simulation, node: Node, station: Station, customer: int) -> None:
+    actor = sim.actors[customer]
+    actor.role = SERVED
+    station.busy += 1
+    if node.lists_served:
+        append(sim, station.served, customer)
+    scores.end_wait(sim, actor)
+    resume_service(sim, customer)
+
+
+@inlined
+def resume_service(sim: Simulation, customer: int) -> None:
+    """The time left is drawn anew, given the work done, so none has to be kept."""
+    actor = sim.actors[customer]
+    start_clock(sim, customer, sim.visits[actor.visit].service, actor.work_done, 1.0)
+
+
+@inlined
+def suspend_service(sim: Simulation, customer: int) -> None:
+    sim.actors[customer].work_done = sim.path.now - sim.actors[customer].clock_began
+    stop_clock(sim, customer)
+
+
+@compiled
+def preempt(sim: Simulation, node: Node, station: Station) -> None:
+    """Each who waits interrupts the last started of the least urgent class below its own."""
+    while station.waiting and station.busy == station.on_duty and not station.is_down:
+        least_urgent = sim.visits[sim.actors[first_line(sim, station).first].visit].line + 1
+        victim, other = NOBODY, station.served.first if least_urgent < node.lines else NOBODY
+        while other != NOBODY:
+            if sim.visits[sim.actors[other].visit].line >= least_urgent:
+                victim, least_urgent = other, sim.visits[sim.actors[other].visit].line
+            other = sim.actors[other].next
+        if victim == NOBODY:
+            return
+        suspend_service(sim, victim)
+        remove(sim, station.served, victim)
+        prepend(sim, line_of(sim, station, victim), victim)
+        sim.actors[victim].role = WAITING
+        station.busy -= 1
+        station.waiting += 1
+        serve_first(sim, node, station)

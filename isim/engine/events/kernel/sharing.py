@@ -1,0 +1,61 @@
+"""Shared servers. Every service goes at one speed, and only the next to end has a clock."""
+
+import math
+
+from isim.engine.events.kernel.actors import append
+from isim.engine.events.kernel.clocks import add_clock, stop_clock
+from isim.engine.events.kernel.draws import draw_rest, redraw_time_left
+from isim.engine.events.kernel.linking import compiled
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import SERVED, Station
+from isim.engine.events.state.simulation import Simulation
+
+
+@compiled
+def join_sharers(sim: Simulation, station: Station, customer: int) -> None:
+    catch_up(sim, station)
+    actor = sim.actors[customer]
+    actor.role, actor.law = SERVED, sim.visits[actor.visit].service
+    actor.clock_began = sim.path.now
+    actor.work_left = draw_rest(sim, sim.laws[actor.law], actor.work_done)
+    append(sim, station.served, customer)
+
+
+@compiled
+def catch_up(sim: Simulation, station: Station) -> None:
+    work = (sim.path.now - station.speed_since) * station.speed
+    station.speed_since, customer = sim.path.now, station.served.first
+    while work and customer != NOBODY:
+        actor = sim.actors[customer]
+        actor.work_done += work
+        actor.work_left = max(actor.work_left - work, 0.0)
+        customer = actor.next
+
+
+@compiled
+def share_out(sim: Simulation, station: Station) -> None:
+    """After any change in who is present, or in the servers."""
+    catch_up(sim, station)
+    if station.next_done != NOBODY:
+        stop_clock(sim, station.next_done)
+    station.speed = min(station.on_duty / max(station.present, 1), 1.0) * (not station.is_down)
+    station.next_done, least, customer = NOBODY, math.inf, station.served.first
+    while station.speed and customer != NOBODY:
+        if sim.actors[customer].work_left < least:
+            station.next_done, least = customer, sim.actors[customer].work_left
+        customer = sim.actors[customer].next
+    if station.next_done != NOBODY:
+        lead = sim.laws[sim.actors[station.next_done].law].lead
+        add_clock(sim, station.next_done, sim.path.now + least / station.speed - lead)
+
+
+@compiled
+def redraw_shared(sim: Simulation, station: Station) -> None:
+    catch_up(sim, station)
+    customer = station.served.first
+    while customer != NOBODY:
+        actor = sim.actors[customer]
+        law = sim.laws[actor.law]
+        actor.work_left = redraw_time_left(sim, law, actor.work_done, actor.work_left)
+        customer = actor.next
+    share_out(sim, station)

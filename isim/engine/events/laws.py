@@ -1,0 +1,82 @@
+"""The kernel's table of laws, with the order in which their clocks ring in a tie."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from isim.engine.events.hazards import hazard_knots
+from isim.engine.events.knots import Knots, scaled_knots
+from isim.engine.events.records import Rows, rows
+from isim.engine.events.state.model import AGE_UNITS, NOBODY, HazardKnot, Knot, Law
+from isim.model.times.base import Distribution
+from isim.model.times.discrete import TIE, Discrete
+
+# What a clock's ringing does. At equal times, the last of these comes first, and within each the
+# highest node. A breakdown is before a shift, and a repair after, so that they act as one.
+DEADLINE, ARRIVAL, GIVING_UP, REPAIR, SHIFT, BREAKDOWN, DEPARTURE = range(7)
+# In shortest means. Up to here, rounding stays a thousand times below a tie.
+LATEST = 2.0**16
+
+
+@dataclass
+class Laws:
+    listed: dict[tuple[Distribution, tuple[int, ...]], int] = field(default_factory=dict)
+
+    def add(self, law: Distribution | None, *turn: int) -> int:
+        """Its row. The turn is what it does, and then whatever else orders a tie."""
+        return self.listed.setdefault((law, turn), len(self.listed)) if law else NOBODY
+
+    @property
+    def shortest(self) -> float:
+        return min(law.mean for law, _ in self.listed)
+
+    @property
+    def tie(self) -> float:
+        return TIE * self.shortest * any(isinstance(law, Discrete) for law, _ in self.listed)
+
+    def fields(self) -> dict[str, Any]:
+        laws, tie = rows(Law, len(self.listed)), self.tie
+        turns = sorted({turn for law, turn in self.listed if isinstance(law, Discrete)})
+        leads = {turn: (rank + 1) * tie for rank, turn in enumerate(turns)}
+        tables = _Tables()
+        for row, (law, turn) in zip(laws, self.listed, strict=True):
+            row["mean"], row["units_per_time"] = law.mean, AGE_UNITS / law.mean
+            row["lead"] = leads[turn] if isinstance(law, Discrete) else 0
+            row["is_memoryless"], row["is_fixed"] = bool(law.exponential_rate), not law.cv
+            if not (row["is_memoryless"] or row["is_fixed"]):
+                tables.add_knots(row, law)
+                if turn[0] == GIVING_UP and not isinstance(law, Discrete):
+                    tables.add_hazards(row, law)
+        return {
+            "laws": laws,
+            **{
+                name: np.concatenate(getattr(tables, name))
+                for name in ("knots", "guides", "hazards")
+            },
+            "tie": tie / 2,
+            "latest": LATEST * self.shortest,
+        }
+
+
+class _Tables:
+    def __init__(self) -> None:
+        self.knots, self.hazards = [rows(Knot, 0)], [rows(HazardKnot, 0)]
+        self.guides = [np.zeros(0, int)]
+        self._places: dict[Knots, tuple[int, int, int]] = {}
+
+    def add_knots(self, row: Rows, law: Distribution) -> None:
+        shared, scale = scaled_knots(law)
+        if shared not in self._places:
+            first, first_guide = sum(map(len, self.knots)), sum(map(len, self.guides))
+            guide, age_guide = shared.guide(), shared.age_guide(law.mean / scale)
+            self.knots.append(shared.table())
+            self.guides += [first + guide, first + age_guide]
+            self._places[shared] = first_guide, len(guide) - 1, first_guide + len(guide)
+        row["first_guide"], row["guide_cells"], row["first_age_guide"] = self._places[shared]
+        row["scale"] = scale
+
+    def add_hazards(self, row: Rows, law: Distribution) -> None:
+        row["first_hazard"] = sum(map(len, self.hazards))
+        self.hazards.append(hazard_knots(law))
+        row["hazard_knots"] = len(self.hazards[-1])

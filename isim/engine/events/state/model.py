@@ -1,0 +1,127 @@
+"""The model as tables. They are no part of a path."""
+
+from isim.engine.events.records import Byte, Record
+
+NOBODY = OUTSIDE = -1
+# A choice with one outcome has no rows. It is written as this less the outcome.
+CERTAIN = -2
+FIFO, PRIORITY, PREEMPTIVE, SHARED = range(4)
+# In place of the number of replicas that a balancer compares.
+IN_TURN = 0
+# A law's table of ages has a row for each eighth of an octave of 1 + AGE_UNITS × age / mean.
+AGE_ROWS, AGE_UNITS = 256, 4.0
+
+
+class Knot(Record):
+    """A corner of a survival function that is linear in between."""
+
+    survival: float
+    time: float
+    # To the next knot: the time, which is 0 at an atom, and 1 over the fall in survival.
+    width: float
+    per_fall: float
+
+
+class HazardKnot(Record):
+    """A corner of −log P(T > time), which is linear in between."""
+
+    time: float
+    hazard: float
+    slope: float
+
+
+class Law(Record):
+    """The law of one kind of clock: `scale` times a time from the knots."""
+
+    next_time: float
+    scale: float
+    mean: float
+    units_per_time: float
+    # Only atoms can tie. Their clocks are set early by this much, which fixes their order.
+    lead: float
+    # Guides give the knot to search from: for each survival i / guide_cells, and each row of ages.
+    first_guide: int
+    guide_cells: int
+    first_age_guide: int
+    # Its rows in the table of ages, and in that of hazards if it is a patience without atoms.
+    first_age: int
+    first_hazard: int
+    hazard_knots: int
+    is_memoryless: bool
+    is_fixed: bool
+
+
+class Choice(Record):
+    """One of a list of outcomes, which is taken if a uniform number is below `bound`."""
+
+    bound: float
+    outcome: int
+
+
+class Phase(Record):
+    """A source, or one phase of it. Its choices are a next phase, or NOBODY for an arrival."""
+
+    visit: int
+    # NOBODY where the rate is 0.
+    law: int
+    first_choice: int
+    first_batch_size: int
+    is_closed: bool
+
+
+class Period(Record):
+    """One row of a timetable: the servers of a node, or else the phase of a source."""
+
+    next: int
+    node: int
+    value: int
+
+
+class Node(Record):
+    # The mean service, over all classes.
+    work: float
+    first_station: int
+    replicas: int
+    # How many replicas the balancer compares.
+    compares: int
+    fan_out: int
+    # The most that are ever on duty at a replica, and the room that it then has.
+    servers: int
+    capacity: int
+    first_visit: int
+    # Each replica has a line for each class, or just one.
+    lines: int
+    up_law: int
+    down_law: int
+    discipline: Byte
+    # It has a waiting room, so a server who is off duty leaves no place.
+    room_follows_shifts: bool
+    blocks: bool
+    # Its services can be stopped or slowed, so it keeps them in a line.
+    lists_served: bool
+    # The question is about this node, and a cycle waits for it to empty.
+    is_watched: bool
+    holds_cycle: bool
+
+
+class Visit(Record):
+    """What one class meets at one node. Its choices are the next visit, or OUTSIDE."""
+
+    # For lateness: its mean service, and how many times as long the work ahead takes to clear.
+    work: float
+    slowing: float
+    # The mean services from here on, and how much of that a service in progress can use up.
+    service_to_come: float
+    usable_service: float
+    # How many average customers' worth of work it brings, less one.
+    surplus: float
+    # What a unit of time counts for.
+    urgency: float
+    node: int
+    customer_class: int
+    service: int
+    patience: int
+    first_choice: int
+    line: int
+    # The question is about this class at this node.
+    is_watched: bool

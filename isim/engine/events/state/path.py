@@ -1,0 +1,126 @@
+"""What changes along a path, and how a path starts."""
+
+from isim.engine.events.records import Byte, Record
+
+# What an actor is, or what a customer is doing.
+FREE, SOURCE, TIMETABLE, MACHINE, HORIZON, USER, WAITING, SERVED, BLOCKED, FORKED = range(10)
+
+
+class Line(Record):
+    """Actors in order, linked both ways. The first's `previous` is not kept up."""
+
+    first: int
+    last: int
+
+
+class Station(Record):
+    """One replica of a node."""
+
+    # Departure times less arrival times, from which the mean queue follows.
+    stays: float
+    # Sums over the ages of its clocks, as they were last read.
+    surplus: float
+    hazard: float
+    # What the classes of those who wait add to that.
+    waiting_surplus: float
+    # Where servers are shared: the speed of each service, since when, and who has the one clock.
+    speed: float
+    speed_since: float
+    next_done: int
+    # Those in service, in the order that they began, and those elsewhere who wait for room here.
+    served: Line
+    blocked: Line
+    node: int
+    first_line: int
+    present: int
+    waiting: int
+    # It counts the servers that blocked customers keep, but none that are shared.
+    busy: int
+    on_duty: int
+    # At a node's first replica: whose turn it is.
+    turn: int
+    is_down: bool
+
+
+class Actor(Record):
+    """A customer, or anything else that has a clock. None has more than one."""
+
+    clock_began: float
+    # When the delay or wait in question began.
+    timed_since: float
+    # Of a service that is shared, or stands still.
+    work_done: float
+    work_left: float
+    # Its clock's place in the heap, or NOBODY.
+    slot: int
+    law: int
+    # The station of a customer or a machine, a source's phase, or a timetable's period.
+    place: int
+    visit: int
+    # In its line, or among the free rows.
+    next: int
+    previous: int
+    # A piece's customer, a customer's user, or the source of a user or of a timetable.
+    origin: int
+    # How many pieces or customers it waits for. For a source, how many are thinking.
+    count: int
+    role: Byte
+    # Its time is being taken, and has not yet been counted as too long.
+    is_timed: bool
+
+
+class Clock(Record):
+    time: float
+    actor: int
+
+
+class Path(Record):
+    now: float
+    look_time: float
+    end_time: float
+    # Scored since the last look, before the weight, and the most lateness among those who scored.
+    gain: float
+    scored_lateness: float
+    # The fastest among the services, when their ages were last read.
+    hazard_rate: float
+    # The weight is 2^−halvings. A retrial ends when it has fewer than it was born with.
+    halvings: int
+    born_with: int
+    # The most thresholds that any importance function is past.
+    rung: int
+    events_to_look: int
+    events_between_looks: int
+    events_to_ages: int
+    clocks: int
+    actors: int
+    first_free: int
+    # The customers or pieces in question, and all at the nodes that hold the cycle.
+    height: int
+    holding: int
+    # This busy period has overflowed already.
+    is_spent: bool
+    # A root whose retrials have just ended with a busy period.
+    regains_weight: bool
+    is_over: bool
+
+
+class FirstActor(Record):
+    """A source, a timetable, a machine or the horizon, with the age of its clock at the start."""
+
+    age: float
+    place: int
+    law: int
+    origin: int
+    count: int
+    role: Byte
+
+
+class Starter(Record):
+    """Customers who are there at the start. Those who find a server are served at this age."""
+
+    age: float
+    visit: int
+    count: int
+    pieces: int
+    # The first source whose users they may be, or NOBODY.
+    source: int

@@ -1,0 +1,115 @@
+"""The one record that the kernel is given."""
+
+from isim.engine.events.records import Bits, Long, Record, Table
+from isim.engine.events.state.books import Account, Stamp
+from isim.engine.events.state.model import (
+    Choice,
+    HazardKnot,
+    Knot,
+    Law,
+    Node,
+    Period,
+    Phase,
+    Visit,
+)
+from isim.engine.events.state.path import Actor, Clock, FirstActor, Line, Path, Starter, Station
+from isim.engine.events.state.splitting import Age, Form, Importance, Saved, Term
+
+# What the question counts.
+TIME_ABOVE, CYCLE, LOSS, ABANDON, WAIT, DELAY = range(6)
+# Why the kernel returns.
+DONE, PAUSED, NEEDS_ACTORS, NEEDS_STACK, NEEDS_SIGHTINGS = range(5)
+
+
+class Random(Record):
+    a: Bits
+    b: Bits
+    c: Bits
+    counter: Bits
+
+
+class Simulation(Record):
+    path: Path
+    random: Random
+    # The laws have their next times.
+    has_drawn: bool
+
+    # The model.
+    nodes: Table[Node]
+    visits: Table[Visit]
+    phases: Table[Phase]
+    periods: Table[Period]
+    choices: Table[Choice]
+    laws: Table[Law]
+    knots: Table[Knot]
+    guides: Table[int]
+    hazards: Table[HazardKnot]
+    # Times closer than `tie` are equal. The clock is put back to 0 once it passes `latest`.
+    tie: float
+    latest: float
+    # Some clock may be stopped, so actors must know their slots. That costs a tenth of the speed.
+    stops_clocks: bool
+    # The most actors that one event makes.
+    most_births: Long
+    # The stations of each node in any order, to draw from.
+    deck: Table[int]
+
+    # The question.
+    level: float
+    kind: int
+    watches_all: bool
+    # Whether one in question scores by being lost, and by giving up.
+    scores_lost: bool
+    scores_gone: bool
+
+    # The rest of the path. Only the rows in use are copied.
+    stations: Table[Station]
+    lines: Table[Line]
+    actors: Table[Actor]
+    clocks: Table[Clock]
+
+    # The start, and the choices of the source that a cycle's first arrival comes from.
+    first_actors: Table[FirstActor]
+    starters: Table[Starter]
+    first_arrival: int
+    # Each cycle starts afresh, and is a root of its own with a row in `cycle_scores`.
+    restarts: bool
+
+    # Splitting. Each importance function has `rungs` + 3 thresholds.
+    importances: Table[Importance]
+    forms: Table[Form]
+    terms: Table[Term]
+    thresholds: Table[float]
+    rungs: int
+    ages: Table[Age]
+    features: Table[float]
+    time_per_event: float
+    shortest_pause: float
+    grows_trees: bool
+    stack: Table[Saved]
+    stack_top: Long
+    stack_end: Long
+    # The work at which this tree began, and what it may take before it is split no further.
+    tree_began: Long
+    tree_allowance: float
+
+    # What it has found, since it was last asked.
+    log_score: float
+    exposure: float
+    cycle_scores: Table[float]
+    cycles: int
+    # A pilot's sample: the root, the logs of the weighted steps and gain, and each importance.
+    root: int
+    sightings: Table[float]
+    sightings_end: int
+    events_per_sighting: float
+    log_sighted_gain: float
+
+    # Empty unless books are kept: an account for each visit, and then for each class.
+    accounts: Table[Account]
+    stamps: Table[Stamp]
+
+    # Work counts the looks as well as the events.
+    steps: Long
+    work: Long
+    work_limit: Long
