@@ -1,6 +1,8 @@
 """Reads a distribution of times, in any of the forms that it may be given in."""
 
 import re
+from dataclasses import asdict
+from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import LARGEST, SMALLEST, Entry
@@ -8,7 +10,9 @@ from isim.experiment.reading.families import FAMILIES, FOREIGN_NAMES, OPTIONAL, 
 from isim.experiment.reading.keys import normal_key
 from isim.model.errors import InputError
 from isim.model.times.base import Distribution, Times
-from isim.model.times.gamma import exponential
+from isim.model.times.gamma import Gamma, exponential
+
+T = TypeVar("T", bound=Times)
 
 
 def read_service(entry: Entry) -> Distribution:
@@ -18,6 +22,18 @@ def read_service(entry: Entry) -> Distribution:
             "For bursty service, try {hyperexponential: {mean: 1, cv: 2}}."
         )
     return times
+
+
+def read_duration(entry: Entry) -> Distribution:
+    """A time other than that of a service or between arrivals."""
+    if not isinstance(times := read_times(entry), Distribution):
+        raise entry.error("an mmpp is a stream of arrivals. Write a rate or a distribution here.")
+    return simplest(times)
+
+
+def simplest(times: T) -> T | Gamma:
+    """An exponential time is the same under any name."""
+    return exponential(times.frequency) if times.exponential_rate else times
 
 
 def read_source(entry: Entry) -> Times | None:
@@ -85,3 +101,16 @@ def _form_of(name: str, body: Entry, given: set[str]) -> Form:
             return form
     mixed = " and ".join(sorted(given))
     raise body.error(f"{mixed} do not go together. {name} takes {_ways(name)}.")
+
+
+def times_document(times: Times) -> Any:
+    return times.exponential_rate or family_document(times)
+
+
+def family_document(times: Any) -> dict[str, Any]:
+    """A class has the name of its family, and its fields are one of the family's forms."""
+    return {type(times).__name__.lower(): {key: _lists(v) for key, v in asdict(times).items()}}
+
+
+def _lists(value: Any) -> Any:
+    return [_lists(each) for each in value] if isinstance(value, tuple) else value

@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
 from itertools import pairwise
+from typing import Any
 
 from isim.experiment.reading.collector import MOST_MISTAKES, Collector
 from isim.experiment.reading.keys import hint_for, normal_key
@@ -193,6 +194,7 @@ class Entry:
         known: Sequence[str],
         aliases: dict[str, str] | None = None,
         may_hold_anchors: bool = False,
+        nullable: Sequence[str] = (),
     ) -> dict[str, "Entry"]:
         """The values of a mapping by their proper keys. A key without a value is left out."""
         if self.node.pairs is None and not self.node.is_null:
@@ -210,7 +212,22 @@ class Entry:
                 break
             elif not (may_hold_anchors and _only_holds_anchors(name, value.node, known)):
                 collector.attempt(key.refuse_unknown_key, known)
-        return {name: value for name, (_, value) in found.items() if not value.node.is_null}
+        return {
+            k: value for k, (_, value) in found.items() if k in nullable or not value.node.is_null
+        }
+
+    def has_key(self, *names: str) -> bool:
+        keys = (key for key, _ in self.pairs(Collector())) if self.node.pairs else ()
+        return any(key.is_word(name) for key in keys for name in names)
+
+    def record(self, readers: dict[str, Callable[["Entry"], Any]]) -> dict[str, Any]:
+        """The values of a mapping that has all of these keys, and no other."""
+        collector = Collector()
+        given = self.fields(collector, list(readers))
+        # An unknown key may be the very one that would be called missing.
+        for missing in [] if collector.mistakes else [k for k in readers if k not in given]:
+            collector.add(self.error(f"'{missing}' is missing."))
+        return collector.read_fields(readers, given)
 
     def refuse_unknown_key(self, known: Sequence[str]) -> None:
         self.refuse_decimal_comma()

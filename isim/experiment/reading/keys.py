@@ -19,32 +19,75 @@ _SETTINGS = (
 )
 OVERRIDABLE = (*_SETTINGS, "b")
 TOP_KEYS = ("format", "title", "network", "event", *_SETTINGS, "sweep")
-NETWORK_KEYS = ("nodes", "arrival", "service", "routing", "servers", "capacity")
-EVENT_KEYS = ("kind", "node", "until", "start", "start_share", "steady_state")
+NETWORK_KEYS = ("nodes", "classes", "arrival", "service", "routing", "servers", "capacity")
+EVENT_KEYS = (
+    "kind",
+    "node",
+    "class",
+    "until",
+    "start",
+    "start_share",
+    "steady_state",
+    "within",
+    "lost",
+)
+# The keys of a node that may differ by class.
+CLASS_KEYS = ("arrival", "batch", "service", "patience", "next")
+# Those that are the same for all classes.
+_STATION_KEYS = (
+    *("servers", "capacity", "waiting_room", "when_full", "discipline"),
+    *("replicas", "balance", "fan_out", "breakdowns"),
+)
+NEEDS_NAMES = "needs network.nodes, which gives each node a name and its own keys."
 ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
 _CAPACITY = (
     "Write network.capacity, which counts those in service as well as those waiting: "
     "add the servers to the waiting places."
 )
-_NOT_MODELLED = "isim has one class of customers, who come singly and are served in turn."
+_OF_A_NODE = "It belongs to a node, under 'network.nodes:'."
 # Ciw's and simmer's names, and everyday ones.
 _ROOMS = ("queue_capacities", "queue_capacity", "queue_size", "buffer", "buffer_size")
+_OURS = {
+    "batching_distributions batch_size": "batch",
+    "service_disciplines queue_discipline": "discipline",
+    "reneging_time_distributions reneging renege renege_in timeout": "patience",
+    "ps_thresholds": "discipline: shared",
+    "preempt preemption": "discipline: preemptive",
+    "blocking": "when_full: block",
+    "instances pods": "replicas",
+    "policy load_balancing": "balance",
+    "fanout fork clone": "fan_out",
+    "failures mtbf mttf mttr": "breakdowns: {up: ..., down: ...}",
+    "shifts": "servers: {schedule: {counts: [...], every: ...}}",
+    "users think think_time": "arrival: {users: ..., think: ...}",
+}
+_NODE_KEY_FOR = {name: ours for names, ours in _OURS.items() for name in names.split()}
+_PRIORITIES = (
+    "List network.classes, the most urgent first, and write discipline: priority at a node."
+)
+_FOREIGN_ANYWHERE = {
+    **dict.fromkeys(("priority_classes", "priority", "priorities"), _PRIORITIES),
+    "class_change_matrices": "In isim a customer keeps its class.",
+    "baulking_functions": "In isim a customer is turned away only by a capacity or waiting_room.",
+}
 _FOREIGN_KEYS = {
     "arrival_distributions": "Write network.arrival.",
     "service_distributions": "Write network.service.",
     "number_of_servers": "Write network.servers. "
     "A network.capacity counts those in service as well as those waiting.",
     **dict.fromkeys(_ROOMS, _CAPACITY),
-    **dict.fromkeys(("waiting_room", "next"), "It belongs to a node, under 'network.nodes:'."),
-    "batching_distributions": _NOT_MODELLED,
-    "class_change_matrices": _NOT_MODELLED,
-    "priority_classes": _NOT_MODELLED,
-    "service_disciplines": _NOT_MODELLED,
+    **{k: _OF_A_NODE for k in (*CLASS_KEYS, *_STATION_KEYS) if k not in NETWORK_KEYS},
+    **{k: f"Write {ours} at a node, under 'network.nodes:'." for k, ours in _NODE_KEY_FOR.items()},
+    **_FOREIGN_ANYWHERE,
 }
 _FOREIGN_KEYS_OF_A_NODE = {
     "routing": "Write next, with a name or with names and their probabilities.",
     "number_of_servers": "Write servers.",
+    "schedule": "It goes under arrival or servers, as in arrival: {schedule: {...}}.",
     **dict.fromkeys(_ROOMS, "Write waiting_room, for the places beside the servers."),
+    **dict.fromkeys(_STATION_KEYS, "It is the same for all classes, so write it at the node."),
+    **{name: f"Write {ours}." for name, ours in _NODE_KEY_FOR.items()},
+    **_FOREIGN_ANYWHERE,
 }
 
 
@@ -55,6 +98,9 @@ def normal_key(text: str) -> str:
 def hint_for(unknown: str, known: Sequence[str]) -> str:
     if "next" in known and ":" not in unknown:
         return _FOREIGN_KEYS_OF_A_NODE.get(unknown) or suggestion(unknown, known)
+    # Inside a value, such as that of breakdowns, the keys of the sections are beside the point.
+    if {"schedule", "every", "think", "sizes", "up", "shortest_of"} & set(known):
+        return "Put a space after the colon." if ":" in unknown else suggestion(unknown, known)
     if unknown in _FOREIGN_KEYS:
         return _FOREIGN_KEYS[unknown]
     if ":" in unknown:

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from isim.experiment.reading.assembly import values_of
 from isim.experiment.reading.collector import Collector, read_all
-from isim.experiment.reading.distributions import read_times
+from isim.experiment.reading.distributions import family_document, read_times
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.node_keys import Values, family_document, node_keys, values_of
+from isim.experiment.reading.keys import NEEDS_NAMES
+from isim.experiment.reading.node_keys import Values, node_keys
 from isim.experiment.reading.nodes import Nodes, check_count
 from isim.experiment.reading.parameters import chance
 from isim.model.errors import InputError
@@ -45,6 +47,12 @@ class ListForm:
             return ()
         if key == "routing":
             return self._routing(entry, count or 0)
+        if key == "classes":
+            raise entry.error(f"this key {NEEDS_NAMES}")
+        for item in entry.items():
+            if item.has_key("users", "think", "schedule"):
+                what = "a schedule" if item.has_key("schedule") else "a population of users"
+                raise item.error(f"{what} {NEEDS_NAMES}")
         read = node_keys(self.nodes)[key].read
         if entry.is_list or key == "service":
             items = entry.amounts() if key == "arrival" else entry.items()

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+from isim.experiment.reading.assembly import network_of
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.keys import EVENT_KEYS, NETWORK_KEYS
+from isim.experiment.reading.keys import EVENT_KEYS, NEEDS_NAMES, NETWORK_KEYS
 from isim.experiment.reading.list_form import ListForm
 from isim.experiment.reading.named_form import NamedForm
-from isim.experiment.reading.node_keys import MAX_LEVEL, network_of
+from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.reading.nodes import Nodes
 from isim.experiment.reading.tree import SAVED, from_data
 from isim.model.errors import InputError, Mistake
@@ -46,11 +47,13 @@ def form_of(section: Entry, fields: dict[str, Entry], collector: Collector) -> F
 
 
 def read_network(section: Entry, form: Form) -> Network:
-    return placed(partial(network_of, form.read()), section, form.entries)
+    return placed(partial(network_of, form.read(), form.nodes.classes), section, form.entries)
 
 
 def read_kind(entry: Entry) -> str:
-    return entry.choice(list(KINDS), "kind")
+    return entry.choice(
+        list(KINDS), "kind", dict.fromkeys(("renege", "reneging"), "Write abandon.")
+    )
 
 
 def read_event(section: Entry, fields: dict[str, Entry], nodes: Nodes) -> Question:
@@ -60,6 +63,10 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: Nodes) -> Questi
         given = nodes.mapped(entry, read) if nodes.names else {}
         return [given.get(node, 0) for node in range(len(nodes.names))]
 
+    def refuse_in_list_form(entry: Entry) -> None:
+        if nodes.count:
+            raise entry.error(f"this key {NEEDS_NAMES}")
+
     readers: dict[str, Callable[[Entry], Any]] = {
         "kind": read_kind,
         "node": lambda e: nodes.by_name_or_number(e) + 1,
@@ -67,7 +74,12 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: Nodes) -> Questi
         "start": lambda e: start(e, e.items, lambda v: v.whole(0, MAX_LEVEL)),
         "start_share": lambda e: start(e, e.amounts, lambda v: v.amount("a share", True, 100)),
         "steady_state": Entry.flag,
+        "within": lambda e: e.amount("a time"),
+        "class": nodes.class_by_name,
+        "lost": lambda e: e.choice(("gone", "late")),
     }
+    if not nodes.names:
+        readers |= dict.fromkeys(("class", "lost"), refuse_in_list_form)
     values = Collector().read_fields(readers, fields)
     return placed(lambda: question_of(values), section, under("event", fields))
 

@@ -12,6 +12,7 @@ from isim.model.errors import suggestion
 T = TypeVar("T")
 
 MAX_NODES = 200
+MAX_CLASSES = 50
 MAX_NAME_LENGTH = 60
 
 
@@ -21,6 +22,9 @@ class Nodes:
     count: int | None = None
     # Empty in the list form.
     names: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()
+    # False after a mistake in `network.classes`, which is then the only one to report.
+    knows_classes: bool = True
 
     def by_name(self, entry: Entry) -> int:
         if entry.node.text is None:
@@ -28,11 +32,22 @@ class Nodes:
         if (name := entry.name()) in self.names:
             return self.names.index(name)
         entry.refuse_decimal_comma()
-        alike = [each for each in self.names if entry.is_word(each)]
-        hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(name[:60], self.names)
+        hint = _nearest(entry, self.names)
         if ":" in name:
             hint = "Put a space after the colon, as in {db: 0.8}."
         raise entry.error(f"there is no node {name[:60]!r}. {hint}")
+
+    def class_by_name(self, entry: Entry) -> int:
+        if entry.node.text is None:
+            raise entry.unexpected("the name of one class")
+        if (name := entry.name()) in self.classes:
+            return self.classes.index(name)
+        if not self.knows_classes:
+            return 0
+        hint = "List the classes in network.classes, the most urgent first."
+        if self.classes:
+            hint = _nearest(entry, self.classes)
+        raise entry.error(f"there is no class {name[:60]!r}. {hint}")
 
     def by_name_or_number(self, entry: Entry) -> int:
         """A name comes first, since it may look like a number."""
@@ -64,6 +79,32 @@ class Nodes:
         found = collector.attempt(read_all, lambda p: (self.by_name(p[0]), read(p[1])), pairs)
         collector.finish()
         return dict(found or ())
+
+
+def _nearest(entry: Entry, names: tuple[str, ...]) -> str:
+    alike = [each for each in names if entry.is_word(each)]
+    return f"Did you mean '{alike[0]}'?" if alike else suggestion(entry.name()[:60], names)
+
+
+def checked_name(entry: Entry) -> str:
+    if entry.node.text is None or not 0 < len(entry.name()) <= MAX_NAME_LENGTH:
+        raise entry.unexpected(f"a name of 1 to {MAX_NAME_LENGTH} characters")
+    return entry.name()
+
+
+def read_classes(entry: Entry) -> tuple[str, ...]:
+    if entry.node.pairs is not None:
+        raise entry.error(
+            "expected a list of names, the most urgent first, as in [gold, basic]. "
+            "What differs by class goes under each node's own 'classes:'."
+        )
+    if entry.count > MAX_CLASSES:
+        raise entry.error(f"{entry.count} classes are over the limit of {MAX_CLASSES}.")
+    names = read_all(checked_name, items := entry.items())
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise items[position].repeats(items[names.index(name)])
+    return names
 
 
 def check_count(entry: Entry, count: int) -> None:

@@ -30,7 +30,7 @@ from isim.experiment.reading.tree import Node, from_data, parse
 from isim.experiment.spec import FORMAT, Experiment, MethodSpec
 from isim.methods.base import Estimator
 from isim.methods.table import DEFAULT_BASELINE, DEFAULT_METHODS, METHODS
-from isim.model.errors import InputError
+from isim.model.errors import InputError, raise_if_any
 from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.questions.base import Level, Question
@@ -100,7 +100,8 @@ class _Reader:
         question = self.collector.attempt(read_event, section, event, form.nodes)
         levels = self.levels(event, system, question)
         entries = form.entries | under("event", event) | self.fields
-        problems = self.problems(system, question, levels, entries)
+        is_overloaded = "within" not in event and self.is_overloaded(system, entries)
+        problems = [] if is_overloaded else self.problems(system, question, levels, entries)
         methods, baseline = self.methods(form.nodes, problems)
         if len(levels) * len(methods) > MAX_CELLS:
             self.collector.add(too_many_cells(self.fields["levels"]))
@@ -132,6 +133,9 @@ class _Reader:
         self, event: dict[str, Entry], system: Network | None, question: Question | None
     ) -> tuple[Level, ...]:
         kind = self.collector.attempt(read_kind, event["kind"]) if "kind" in event else None
+        if kind and not KINDS[kind].has_levels:
+            self.refuse_levels(kind)
+            return (None,)
         if self.fields.get("levels") is ANY_LEVEL:
             if not (system and question):
                 return ()
@@ -149,6 +153,18 @@ class _Reader:
         if "kind" not in event or (system and question):
             self.collector.add(self.root.error("'levels' is missing."))
         return ()
+
+    def refuse_levels(self, kind: str) -> None:
+        entry = self.fields.get("levels", ANY_LEVEL)
+        # A result lists the one level, which is null.
+        if entry is not ANY_LEVEL and [each.is_null for each in entry.node.items or ()] != [True]:
+            self.collector.add(entry.error(f"{kind} is one share, with no levels. Leave them out."))
+
+    def is_overloaded(self, system: Network | None, entries: dict[str, Entry]) -> bool:
+        """Apart from the problems, so that it is reported beside a mistake in the question."""
+        overloads = list(system.overloads()) if system else []
+        self.collector.attempt(placed, lambda: raise_if_any(overloads), self.root, entries)
+        return bool(overloads)
 
     def problems(
         self,

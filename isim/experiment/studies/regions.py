@@ -7,7 +7,7 @@ from functools import partial
 from isim.exact.forward import growing_spaces
 from isim.exact.linear import StiffError
 from isim.exact.true_error import relative_variance
-from isim.experiment.reading.node_keys import network_of
+from isim.experiment.reading.assembly import network_of
 from isim.experiment.result import environment
 from isim.experiment.running.pool import Task
 from isim.experiment.running.session import Session

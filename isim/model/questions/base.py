@@ -166,6 +166,14 @@ class Question(ABC):
     def to_document(self, network: Network) -> dict[str, Any]:
         """The `event` section of a file."""
 
+    def written_class(self, network: Network) -> dict[str, Any]:
+        """Nothing without one, so that an old file is saved as it always was."""
+        name = self.class_name(network)
+        return {"class": name} if name else {}
+
+    def class_name(self, network: Network) -> str:
+        return "" if self.customer_class is None else network.classes[self.customer_class]
+
     def written_node(self, network: Network) -> str | int | None:
         return None if self.node is None else network.stations[self.node].name or self.node + 1
 

@@ -33,4 +33,4 @@ class CustomerShare(Question):
             )
 
     def to_document(self, network: Network) -> dict[str, Any]:
-        return {"kind": self.kind, "node": self.written_node(network)}
+        return {"kind": self.kind, "node": self.written_node(network)} | self.written_class(network)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -105,6 +106,9 @@ class Delay(CustomerShare):
             "P(delay > t) is the long-run share of the customers offered to "
             f"{network.label(self.node)} that stay there longer than t."
         )
+
+    def to_document(self, network: Network) -> dict[str, Any]:
+        return super().to_document(network) | ({"lost": "late"} if self.lost_is_late else {})
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class Overflow(Question):
             "start": None,
             "start_share": None,
             "steady_state": self.is_long_run,
-        }
+        } | self.written_class(network)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Overflow within a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from isim.model.arrays import Ints
 from isim.model.features import WITHIN
+from isim.model.network import Network
 from isim.model.questions.base import Level
 from isim.model.questions.overflow import CycleOverflow
 
@@ -25,3 +27,6 @@ class Within(CycleOverflow):
 
     def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
         return self._asked_start(level) or (0,) * nodes
+
+    def to_document(self, network: Network) -> dict[str, Any]:
+        return super().to_document(network) | {"until": None, "within": self.time}
