@@ -197,7 +197,10 @@ def init(
         str, Argument(metavar="FILE", help="Where to write it; - prints it.")
     ] = "experiment.yaml",
     kind: Annotated[
-        str, Option("--kind", metavar="KIND", help="The question: overflow, loss, delay or wait.")
+        str,
+        Option(
+            "--kind", metavar="KIND", help="The question: overflow, loss, delay, wait or abandon."
+        ),
     ] = "overflow",
 ) -> None:
     """Write a commented experiment file to start from."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from isim.experiment.cell import Cell
 from isim.experiment.running.cell_run import CellRun
+from isim.model.questions.base import level_text
 from isim.report import figures
 from isim.report.sheet import Column, Group, Sheet
 
@@ -21,7 +22,7 @@ def rows_of(runs: Sequence[CellRun]) -> Rows:
     rows: Rows = {}
     for run in runs:
         b = f"{run.job.options.b:g}".replace("inf", "∞") if is_sweep else ""
-        rows.setdefault((str(run.job.level), b), {})[run.job.method_name] = run
+        rows.setdefault((level_text(run.job.level), b), {})[run.job.method_name] = run
     return rows
 
 

@@ -39,7 +39,7 @@ def _read(
         display.notify(f"No CONFIG was given, so {DEFAULT_CONFIG} is used.")
     experiments = inputs.read_experiments(configs or [DEFAULT_CONFIG], entries, display.notify)
     for experiment in experiments:
-        for caution in cautions(experiment.system, experiment.levels):
+        for caution in cautions(experiment.system, experiment.event, experiment.levels):
             display.notify(f"{experiment.name}: {caution}")
     return experiments
 

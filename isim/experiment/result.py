@@ -25,8 +25,8 @@ class Result:
     extras: Document = field(default_factory=dict, repr=False)
     cell_extras: tuple[Document, ...] = field(default=(), repr=False)
 
-    def cell(self, level: float, method: str) -> Cell:
-        """The cell of a method at a level. Raises KeyError if there is none."""
+    def cell(self, level: float | None, method: str) -> Cell:
+        """The cell of a method at a level, which is None for abandon. Raises KeyError if none."""
         for cell in self.cells:
             if (cell.level, cell.method) == (level, method.lower().replace("_", "-")):
                 return cell

@@ -52,6 +52,11 @@ def raise_if_any(mistakes: Iterable[Mistake]) -> None:
         raise InputError(*found)
 
 
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Name the nearest known name, or all of them when none is near."""
     names = list(known)

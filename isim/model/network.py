@@ -10,10 +10,12 @@ import numpy as np
 from isim.model import features
 from isim.model.arrays import Flags, Floats
 from isim.model.class_traffic import ClassTraffic
+from isim.model.errors import raise_if_any
 from isim.model.features import Feature, unknown_fields
 from isim.model.jackson import Jackson
 from isim.model.moves import ROUNDING
 from isim.model.records import Route, Source, Station
+from isim.model.rules import broken_rules, overload_terms
 from isim.model.times.base import Distribution, Times
 from isim.model.traffic import Matrix, Traffic, as_matrix
 
@@ -27,6 +29,10 @@ class Network(Traffic):
     routes: tuple[Route, ...]
     # Their names, the most urgent first.
     classes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        raise_if_any([*self._routing_mistakes(), *broken_rules(self.by_class, self.names)])
+        raise_if_any(self._flow_mistakes())
 
     @cached_property
     def features(self) -> frozenset[Feature]:
@@ -138,6 +144,13 @@ class Network(Traffic):
             return self.flows
         return np.asarray(self.by_class.sure_loads * np.nan_to_num(self.top_rates))
 
+    def _overload(self, node: int) -> str:
+        terms = overload_terms(self.by_class, node)
+        if np.isclose(self._sure_flows[node], self.flows[node], rtol=1e-9, atol=0):
+            return super()._overload(node) + terms
+        load = self.by_class.sure_loads[node]
+        return f"the customers who are sure to come already give it a load of {load:.6g}{terms}"
+
     @property
     def _routing_rows(self) -> Iterable[tuple[int, Sequence[float]]]:
         fullest = self.by_class.shares.sum(axis=2).argmax(axis=0)
@@ -168,8 +181,8 @@ class Network(Traffic):
         arrival, service = tuple(self.arrival_rates.tolist()), tuple(self.service_rates.tolist())
         return Jackson(arrival, service, self.routing, tuple(map(int, self.servers)), self.capacity)
 
-    def at_level(self, level: float) -> "Network":
-        if not self.sized:
+    def at_level(self, level: float | None) -> "Network":
+        if not self.sized or level is None:
             return self
         return replace(self, stations=tuple(each.at_level(level) for each in self.stations))
 

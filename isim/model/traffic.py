@@ -185,7 +185,11 @@ class Traffic(ABC):
             if not sheds and flow >= rate * (1 - ROUNDING):
                 yield Mistake(
                     f"network.service.{node + 1}",
-                    f"{self.label(node)} is unstable: customers arrive at rate {flow:.6g} and are "
-                    f"served at rate {rate:.6g}. Make its service faster, add servers, "
-                    "or let fewer arrive. A bare number is a rate, and not a mean time.",
+                    f"{self.label(node)} is unstable: {self._overload(node)}. "
+                    "Make its service faster, add servers, or let fewer arrive. "
+                    "A bare number is a rate, and not a mean time.",
                 )
+
+    def _overload(self, node: int) -> str:
+        flow, rate = self._sure_flows[node], self.top_rates[node]
+        return f"customers arrive at rate {flow:.6g} and are served at rate {rate:.6g}"

@@ -1,74 +1,152 @@
 """The sheets of `isim check`: each node's load, and the mean and cv of its times."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Sequence
 
 from isim.experiment.spec import Document
+from isim.model.errors import listed
+from isim.model.network import Network
 from isim.model.records import Station
 from isim.model.times.base import Times
-from isim.model.times.discrete import Discrete
-from isim.model.times.gamma import Gamma
 from isim.report.sheet import Column, Group, Sheet, ungrouped
 from isim.report.view import View
+from isim.report.words import clauses, family
+
+TIMES_TITLE = "Times, with cv = standard deviation / mean"
+# A terminal cuts no row, so words are wrapped to its usual width beforehand.
+WIDTH, LEAST_WIDTH = 80, 30
 
 
 def check_sheets(document: Document) -> list[Sheet]:
     view, nodes = View(document), document["nodes"]
-    network = view.network
+    network, stations = view.network, view.network.stations
     keys = [Column("node", list(network.names), is_left_aligned=network.is_named)]
     groups = ungrouped(
         Column("arrives", [_number(node["flow"]) for node in nodes]),
         Column("can serve", [_number(node["top_rate"]) for node in nodes]),
         Column("load", [f"{node['load']:.4f}" for node in nodes]),
     )
+    if network.replicas.max() > 1:
+        groups += ungrouped(Column("replicas", [str(each.replicas) for each in stations]))
     if max(network.servers) > 1:
-        groups += ungrouped(Column("servers", [_number(each) for each in network.servers]))
+        groups += ungrouped(Column("servers", [_servers(each) for each in stations]))
     if network.has_capacities:
-        groups += ungrouped(Column("capacity", [_capacity(each) for each in network.stations]))
+        groups += ungrouped(Column("capacity", [_capacity(each) for each in stations]))
     notes = [
         view.definition,
         f"The file is valid. The bottleneck is {network.label(document['bottleneck'] - 1)}.",
         f"Methods that apply: {', '.join(document['methods'])}.",
+        *_reading_the_loads(network, nodes),
     ]
+    sheets = [Sheet(view.title, keys, groups, notes + view.cautions), *_words_sheet(network)]
+    if len(network.classes) > 1:
+        sheets += _class_sheets(network, nodes)
+    # The first release saved no times.
+    elif "service_mean" in nodes[0]:
+        sheets.append(_times_sheet(keys, network.arrival, network.service, nodes))
+    return sheets
+
+
+def _reading_the_loads(network: Network, nodes: list[Document]) -> Iterator[str]:
+    if network.replicas.max() > 1:
+        yield "Rates are of all replicas together; servers and capacity are of each."
     if len(nodes) > 1 and network.has_capacities:
-        notes.append("Customers are lost at full nodes, so the loads after them are upper bounds.")
+        yield "Customers are lost at full nodes, so the loads after them are upper bounds."
+    if len(nodes) > 1 and network.by_class.impatient.any():
+        yield "Where customers give up, the loads of later nodes are upper bounds."
+    if any(station.blocks for station in network.stations):
+        yield "The loads leave out the time for which a server is blocked."
+    if any(stream.users for stream in network.streams):
+        yield "The flows and loads of closed users are estimates from above."
     if unfed := [name for name, fed in zip(network.names, network.fed, strict=True) if not fed]:
         word, key = ("", "each node's next") if network.is_named else ("node ", "network.routing")
-        notes.append(f"No arrival ever reaches {word}{', '.join(unfed)}. See {key}.")
-    sheets = [Sheet(view.title, keys, groups, notes + view.cautions)]
-    # The first release saved no times.
-    if "service_mean" in nodes[0]:
-        times = [
-            _times("between arrivals from outside", "arrival", network.arrival, nodes),
-            _times("service", "service", network.service, nodes),
-        ]
-        sheets.append(Sheet("Times, with cv = standard deviation / mean", keys, times))
-    return sheets
+        yield f"No arrival ever reaches {word}{', '.join(unfed)}. See {key}."
+    if growing := [
+        network.label(k)
+        for k, node in enumerate(nodes)
+        if node["load"] >= 1 and not network.sheds[k]
+        if not all(stream.users for stream in network.by_class.streams_to(k))
+    ]:
+        yield f"With a load of 1 or more, the queue may grow without end at {listed(growing)}."
+
+
+def _words_sheet(network: Network) -> Iterator[Sheet]:
+    told = {name: own for k, name in enumerate(network.names) if (own := list(clauses(network, k)))}
+    width = max(WIDTH - max(map(len, ["node", *told])) - 3, LEAST_WIDTH)
+    names, lines = [], []
+    for name, own in told.items():
+        wrapped = [line for c in own for line in textwrap.wrap(c, width, subsequent_indent="  ")]
+        names += [name] + [""] * (len(wrapped) - 1)
+        lines += wrapped
+    if told:
+        keys, words = [Column("node", names, True)], Column("as understood", lines, True)
+        yield Sheet("What the nodes do", keys, ungrouped(words))
+
+
+def _class_sheets(network: Network, nodes: list[Document]) -> list[Sheet]:
+    """A row for each class at each node that it comes to."""
+    rows = [(k, row) for k, node in enumerate(nodes) for row in node.get("classes", ())]
+    places = [(node, network.classes.index(row["class"])) for node, row in rows]
+    keys = [
+        Column("node", [network.names[node] for node, _ in places], is_left_aligned=True),
+        Column("class", [row["class"] for _, row in rows], is_left_aligned=True),
+    ]
+    flows = ungrouped(
+        Column("arrives", [_number(row["flow"]) for _, row in rows]),
+        Column("goes on to", [_onward(network, *place) for place in places], is_left_aligned=True),
+    )
+    sources = {(each.node, each.customer_class): each.times for each in network.streams}
+    services = [network.stations[node].times_of(k).service for node, k in places]
+    return [
+        Sheet("Classes, the most urgent first", keys, flows),
+        _times_sheet(keys, list(map(sources.get, places)), services, [row for _, row in rows]),
+    ]
+
+
+def _onward(network: Network, node: int, customer_class: int) -> str:
+    shares = zip(network.names, network.by_class.shares[customer_class, node], strict=True)
+    targets = [name + f" {share:.4g}" * bool(share < 1) for name, share in shares if share]
+    return ", ".join(targets[:3]) + f" and {len(targets) - 3} more" * (len(targets) > 3)
+
+
+def _times_sheet(
+    keys: list[Column],
+    arrivals: Sequence[Times | None],
+    services: Sequence[Times],
+    rows: list[Document],
+) -> Sheet:
+    groups = [_times("service", "service", services, rows)]
+    if any(row["arrival_mean"] for row in rows):
+        groups.insert(0, _times("between arrivals from outside", "arrival", arrivals, rows))
+    return Sheet(TIMES_TITLE, keys, groups)
+
+
+def _servers(station: Station) -> str:
+    least = min(station.shifts.counts) if station.shifts else station.servers
+    return f"{least} to " * (least < station.servers) + _number(station.servers)
 
 
 def _capacity(station: Station) -> str:
     if station.is_sized:
-        return f"{station.servers} + L" if station.by_waiting_room else "L"
+        return (
+            f"{'servers' if station.shifts else station.servers} + L"
+            if station.by_waiting_room
+            else "L"
+        )
+    if station.shifts and station.by_waiting_room and math.isfinite(station.capacity):
+        return f"servers + {station.capacity - station.servers:.0f}"
     return _number(station.capacity, digits=7)
 
 
 def _times(heading: str, key: str, times: Sequence[Times | None], nodes: list[Document]) -> Group:
+    shown = (each if row[f"{key}_mean"] else None for each, row in zip(times, nodes, strict=True))
     columns = [
-        Column("family", [_family(each) if each else "" for each in times], is_left_aligned=True),
+        Column("family", [family(each) if each else "" for each in shown], is_left_aligned=True),
         Column("mean", [_number(node[f"{key}_mean"], digits=4) for node in nodes]),
         Column("cv", [_number(node[f"{key}_cv"], digits=3) for node in nodes]),
     ]
     return Group(heading, columns)
-
-
-def _family(times: Times) -> str:
-    if times.exponential_rate:
-        return "exponential"
-    if isinstance(times, Gamma) and times.phase_count:
-        return "erlang"
-    if isinstance(times, Discrete) and len(times.values) == 1:
-        return "deterministic"
-    return type(times).__name__.lower()
 
 
 def _number(value: float | str | None, digits: int = 6) -> str:

@@ -16,16 +16,21 @@ TOTAL_LEGEND = "The total adds the search for a method or a b, and the error ana
 
 def run_sheets(document: Document) -> list[Sheet]:
     view = View(document)
-    levels = [view.level_column(view.by_level)]
-    groups = [_method_group(view, method, cells) for method, cells in view.by_method.items()]
-    costs = [
-        Group(view.starred(method, cells), _cost_columns(cells))
-        for method, cells in view.by_method.items()
-    ]
+    if view.question.has_levels:
+        keys = [view.level_column(view.by_level)]
+        groups = [_method_group(view, method, cells) for method, cells in view.by_method.items()]
+        costs = [
+            Group(view.starred(method, cells), _cost_columns(cells))
+            for method, cells in view.by_method.items()
+        ]
+    else:
+        keys = view.row_keys(view.cells)
+        groups = ungrouped(view.value_column(view.cells))
+        costs = ungrouped(*_cost_columns(view.cells))
     legend = [TOTAL_LEGEND] if _totals(view.cells) else []
     return [
-        Sheet(view.title, levels, groups, view.opening_notes + view.footnotes(view.cells)),
-        Sheet("Cost: CPU seconds, and RTV = seconds × RE²", levels, costs, legend),
+        Sheet(view.title, keys, groups, view.opening_notes + view.footnotes(view.cells)),
+        Sheet("Cost: CPU seconds, and RTV = seconds × RE²", keys, costs, legend),
     ]
 
 

@@ -13,12 +13,14 @@ from isim.model.questions.overflow import CycleOverflow, Overflow
 from isim.model.traffic import tandem_routing
 from isim.report.figures import MISSING, b_text, estimates
 from isim.report.sheet import Column
+from isim.report.words import node_sentences
 
 K = TypeVar("K")
 
 MARKS = {"ok": "", "unreliable": "* ", "skipped": f"{MISSING} ", "failed": "! "}
 MOST_RATES_IN_A_TITLE = 5
 MOST_PLACES_IN_A_NOTE = 8
+MOST_NODES_DESCRIBED = 5
 
 
 class View:
@@ -55,13 +57,16 @@ class View:
 
     @property
     def opening_notes(self) -> list[str]:
-        """The definition, unless γ(L) is the papers' overflow of the population; any cautions."""
+        """The definition, unless γ(L) is the papers' own; what the nodes do; any cautions."""
         definition = [] if self.question == CycleOverflow() else [self.definition]
-        return definition + self.cautions
+        if len(nodes := node_sentences(self.network)) > MOST_NODES_DESCRIBED:
+            rest = len(nodes) - MOST_NODES_DESCRIBED + 1
+            nodes[-rest:] = [f"'isim check' describes {rest} more nodes."]
+        return definition + nodes + self.cautions
 
     @property
     def cautions(self) -> list[str]:
-        return cautions(self.network, self.experiment["levels"])
+        return cautions(self.network, self.question, self.experiment["levels"])
 
     @property
     def definition(self) -> str:
@@ -84,7 +89,7 @@ class View:
         """For a table with a row to each cell."""
         methods = [self.starred(cell.method, [cell]) for cell in cells]
         levels = self.level_column(cell.level for cell in cells)
-        return [levels, Column("method", methods, is_left_aligned=True)]
+        return [levels] * self.question.has_levels + [Column("method", methods, True)]
 
     def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
         """Each note once, with the levels, or the values of b, that it is about."""
@@ -97,10 +102,11 @@ class View:
         order = [*self.experiment["methods"], *self.by_method]
         marked_first = sorted(places, key=lambda key: (not key[0], order.index(key[1])))
         name = "b" if by_b else self.words.symbol
-        return [
-            f"{mark}{self.label(method)}, {name} = {_listed(places[mark, method, note])}: {note}"
-            for mark, method, note in marked_first
-        ]
+
+        def where(key: tuple[str, str, str]) -> str:
+            return f", {name} = {_listed(places[key])}" if self.question.has_levels else ""
+
+        return [f"{key[0]}{self.label(key[1])}{where(key)}: {key[2]}" for key in marked_first]
 
 
 def grouped(cells: Iterable[Cell], key: Callable[[Cell], K]) -> dict[K, list[Cell]]:

@@ -62,6 +62,8 @@ class Job:
     def key(self) -> str:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
+        if self.level is None:
+            return f"{self.method_name}{b}"
         symbol = self.problem.question.words_for(self.problem.network).symbol
         return f"{self.method_name}{b} at {symbol} = {self.level}"
 

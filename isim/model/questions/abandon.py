@@ -1,9 +1,11 @@
 """Abandonment: the long-run share of customers who give up waiting."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from isim.model.errors import InputError, Mistake
 from isim.model.features import ABANDON
 from isim.model.network import Network
 from isim.model.questions.base import Level, Words
@@ -22,10 +24,29 @@ class Abandon(CustomerShare):
         servers = np.nan_to_num(network.by_class.working_servers, posinf=1)
         return int(servers @ self.counted(network.nodes)) + 1
 
-    def definition(self, network: Network) -> str:
-        if self.node is None:
-            return "Abandon is the long-run share of arrivals that give up waiting."
-        return (
-            "Abandon is the long-run share of the customers offered to "
-            f"{network.label(self.node)} that give up waiting there."
+    def to_size(self, network: Network) -> Network:
+        raise InputError.at(
+            "event.kind",
+            "abandon has no level to search for. 'isim run' gives the share that gives up.",
         )
+
+    def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
+        yield from super().mistakes(network, level)
+        visited = self.visited(network)
+        if visited.any() and not (visited & network.by_class.impatient).any():
+            where = "" if self.node is None else f" at {network.label(self.node)}"
+            advice = "Write patience at a node" + ", under network.nodes" * (not network.is_named)
+            yield Mistake(
+                "event.kind",
+                f"event.kind is abandon, but no customer{self.of_class(network)}{where} has a "
+                f"patience, so none gives up. {advice}.",
+            )
+        if network.sized:
+            yield Mistake(
+                "network.capacity",
+                "L stands for the level, but abandon has none. Write a number in its place.",
+            )
+
+    def definition(self, network: Network) -> str:
+        there = " there" * (self.node is not None)
+        return f"Abandon is the long-run share of {self.who(network)} that give up waiting{there}."

@@ -156,7 +156,24 @@ class Question(ABC):
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         """Why it cannot be asked of this network."""
-        yield from ()
+        if self.customer_class is None:
+            return
+        name = self.class_name(network)
+        if not network.by_class.fed[self.customer_class].any():
+            yield Mistake(
+                "event.class",
+                f"class {name} never arrives. Give it an arrival under some node's classes.",
+            )
+        elif self.node is not None and not self.visited(network).any():
+            yield Mistake(
+                "event.class",
+                f"class {name} never comes to {network.label(self.node)}. "
+                "Route it there with next, or ask about another class or node.",
+            )
+
+    def cautions(self, network: Network) -> list[str]:
+        """What may be asked of this network, but is more often a slip than meant."""
+        return []
 
     @abstractmethod
     def definition(self, network: Network) -> str:
@@ -174,11 +191,17 @@ class Question(ABC):
     def class_name(self, network: Network) -> str:
         return "" if self.customer_class is None else network.classes[self.customer_class]
 
+    def of_class(self, network: Network) -> str:
+        """To follow "customers" in a sentence."""
+        return (name := self.class_name(network)) and f" of class {name}"
+
     def written_node(self, network: Network) -> str | int | None:
         return None if self.node is None else network.stations[self.node].name or self.node + 1
 
 
 def level_text(level: Level) -> str:
+    if level is None:
+        return ""
     return str(level) if isinstance(level, int) else f"{level:.7g}"
 
 

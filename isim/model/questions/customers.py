@@ -26,11 +26,18 @@ class CustomerShare(Question):
         return np.asarray(events.target == self.node)
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
-        if self.node is not None and not network.fed[self.node]:
+        yield from super().mistakes(network, level)
+        if self.node is not None and self.customer_class is None and not network.fed[self.node]:
             yield Mistake(
                 "event.node",
                 f"no customer ever reaches {network.label(self.node)}, so it has no {self.kind}.",
             )
+
+    def who(self, network: Network) -> str:
+        """Those of whom it is a share."""
+        if self.node is None:
+            return f"arrivals{self.of_class(network)}"
+        return f"the customers{self.of_class(network)} offered to {network.label(self.node)}"
 
     def to_document(self, network: Network) -> dict[str, Any]:
         return {"kind": self.kind, "node": self.written_node(network)} | self.written_class(network)

@@ -96,16 +96,26 @@ class Delay(CustomerShare):
         if level == 0 and not self.allows_zero:
             yield Mistake("levels", "every delay is above 0. Give a time above 0.")
 
+    def cautions(self, network: Network) -> list[str]:
+        if not self.lost_is_late or network.sheds[self.counted(network.nodes) > 0].any():
+            return []
+        where = "" if self.node is None else f" at {network.label(self.node)}"
+        return [f"lost: late has no effect, since nobody is lost or gives up{where}."]
+
     def definition(self, network: Network) -> str:
+        late = "stay there longer than t"
         if self.node is None:
-            return (
-                "P(delay > t) is the long-run share of arrivals that are still in the network "
-                "after a time t."
-            )
+            late = "are still in the network after a time t"
         return (
-            "P(delay > t) is the long-run share of the customers offered to "
-            f"{network.label(self.node)} that stay there longer than t."
+            f"P(delay > t) is the long-run share of {self.who(network)} that {late}"
+            f"{self._those_who_leave(network)}."
         )
+
+    def _those_who_leave(self, network: Network) -> str:
+        if self.lost_is_late:
+            return ", or are lost, or give up"
+        may_give_up = (self.visited(network) & network.by_class.impatient).any()
+        return "; one who gives up before t is not late" if may_give_up else ""
 
     def to_document(self, network: Network) -> dict[str, Any]:
         return super().to_document(network) | ({"lost": "late"} if self.lost_is_late else {})
@@ -142,12 +152,20 @@ class Wait(Delay):
                 f"a wait is at one node, and there are {network.nodes}. Name one with event.node, "
                 "or ask for kind: delay, the time through the whole network.",
             )
+        elif (station := network.stations[self.node or 0]).discipline == "shared":
+            yield self._no_wait(network, "is shared, so every service begins at once")
+        elif station.fan_out > 1:
+            yield self._no_wait(
+                network, "has fan_out, so each piece of a customer has its own wait"
+            )
+
+    def _no_wait(self, network: Network, reason: str) -> Mistake:
+        label = network.label(self.node or 0)
+        return Mistake("event.kind", f"{label} {reason}. Ask for kind: delay in place of wait.")
 
     def definition(self, network: Network) -> str:
-        who = "customers"
-        if self.node is not None:
-            who = f"the customers offered to {network.label(self.node)}"
+        who = f"customers{self.of_class(network)}" if self.node is None else self.who(network)
         return (
             f"P(wait > t) is the long-run share of {who} that wait longer than t "
-            "for service to begin."
+            f"for service to begin{self._those_who_leave(network)}."
         )

@@ -112,6 +112,12 @@ class Loss(CustomerShare):
                 f"event.kind is loss, but {which} capacity. "
                 f"Write {network.capacity_key}: L to try each level as the capacity.",
             )
+        elif self.customer_class is not None and self._meets_no_capacity(network):
+            yield Mistake(
+                "event.class",
+                f"class {self.class_name(network)} comes to no node with a capacity, so it is "
+                "never lost. Ask about another class, or limit the room of a node on its way.",
+            )
         elif (own := self.own_level(network)) not in (None, level):
             yield Mistake(
                 "levels",
@@ -119,10 +125,21 @@ class Loss(CustomerShare):
                 f"out, or write L in {network.capacity_key} to try each level as that capacity.",
             )
 
+    def _meets_no_capacity(self, network: Network) -> bool:
+        visited = self.visited(network)
+        return bool(visited.any() and not (visited & np.isfinite(network.capacity)).any())
+
+    def cautions(self, network: Network) -> list[str]:
+        node = self.node
+        if node is None or not network.stations[node].blocks or network.arrival_rates[node]:
+            return []
+        return [
+            f"Nobody is lost at {network.label(node)}: it blocks, and has no arrivals from "
+            "outside. Leave event.node out to count the losses that it causes upstream."
+        ]
+
     def definition(self, network: Network) -> str:
-        if self.node is None:
-            return "The loss is the long-run share of arrivals that are turned away by a full node."
-        return (
-            "The loss is the long-run share of the customers offered to "
-            f"{network.label(self.node)} that find it full."
-        )
+        lost = "are turned away by a full node"
+        if self.node is not None:
+            lost = "are turned away there" if network.stations[self.node].blocks else "find it full"
+        return f"The loss is the long-run share of {self.who(network)} that {lost}."

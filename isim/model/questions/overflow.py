@@ -12,6 +12,7 @@ from isim.model.errors import Mistake
 from isim.model.events import Events
 from isim.model.features import BACKLOG, NETWORK_EMPTY, NODE_EMPTY, STEADY_STATE, Feature
 from isim.model.network import Network
+from isim.model.questions import backlogs
 from isim.model.questions.base import Foregone, Level, Question, Words
 
 
@@ -21,7 +22,14 @@ class Overflow(Question):
     words = Words("L", "level", "γ(L)", "the probability", "overflowed", "level L", "γ̃(L)")
 
     def subject(self, network: Network) -> str:
-        return "the population" if self.node is None else network.label(self.node)
+        if self.node is None:
+            return f"the population{self.of_class(network)}"
+        label, station = network.label(self.node), network.stations[self.node]
+        if station.replicas == 1 and self.customer_class is None:
+            return label
+        what = "pieces" if station.fan_out > 1 else "customers"
+        where = f"all {station.replicas} replicas of " * (station.replicas > 1) + label
+        return f"the number of {what}{self.of_class(network)} at {where}"
 
     def per_cycle(self, level: int) -> "CycleOverflow":
         """Overflow in one cycle, from the start that this question has at the level."""
@@ -39,7 +47,8 @@ class Overflow(Question):
 
     def least_level(self, network: Network) -> int:
         backlog = self.backlog(network.nodes, 1) or (0,) * network.nodes
-        rooms = (backlog[node] - network.stations[node].uncounted_places for node in network.sized)
+        fullest = np.ceil(np.array(backlog) / network.replicas)
+        rooms = (fullest[node] - network.stations[node].uncounted_places for node in network.sized)
         return int(max([1, *rooms]))
 
     def sizing_notes(self, network: Network, is_out_of_reach: bool) -> list[str]:
@@ -95,7 +104,7 @@ class CycleOverflow(Overflow):
 
     is_long_run, feature = False, NETWORK_EMPTY
     known_fields = (*Overflow.known_fields, "start", "start_share")
-    until, what_empties = "network-empty", "the network"
+    until = "network-empty"
 
     def scores(self, events: Events, level: Level) -> Flags:
         return np.asarray(self.height(events.after) >= level)
@@ -127,25 +136,26 @@ class CycleOverflow(Overflow):
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         key = "event.start" if self.start else "event.start_share"
-        nodes = zip(self._asked_start(level) or (), network.capacity, strict=False)
-        for node, (queue, room) in enumerate(nodes):
-            if queue > room:
-                yield Mistake(
-                    key,
-                    f"{network.label(node)} starts with {queue} customers "
-                    f"but has room for {room:.0f}.",
-                )
+        yield from super().mistakes(network, level)
+        for fault in backlogs.faults(network, self._asked_start(level) or (), self.customer_class):
+            yield Mistake(key, fault)
 
     def definition(self, network: Network) -> str:
+        of_all = " of all classes" * (self.customer_class is not None)
+        return (
+            f"γ(L) is the probability that {self.subject(network)} reaches L "
+            f"before {self._the_end(network)}{of_all}{self._starting_from(network)}."
+        )
+
+    def _the_end(self, network: Network) -> str:
+        return "the network empties"
+
+    def _starting_from(self, network: Network) -> str:
         asked = self.start or self.start_share or ()
         queues = ", ".join(f"{each:g}" for each in asked)
         if asked and network.is_named:
             queues = ", ".join(f"{k}: {each:g}" for k, each in _by_node(network, asked).items())
-        start = queues and f", starting from ({queues}){' × L' * bool(self.start_share)}"
-        return (
-            f"γ(L) is the probability that {self.subject(network)} reaches L "
-            f"before {self.what_empties} empties{start}."
-        )
+        return queues and f", starting from ({queues}){' × L' * bool(self.start_share)}"
 
     def to_document(self, network: Network) -> dict[str, Any]:
         return super().to_document(network) | {
@@ -167,7 +177,11 @@ class SpellOverflow(CycleOverflow):
     """The chance that one node reaches the level before a departure leaves it empty."""
 
     feature = NODE_EMPTY
-    until, what_empties = "node-empty", "it"
+    until = "node-empty"
+
+    def _the_end(self, network: Network) -> str:
+        label = network.label(self.node or 0)
+        return f"{'it' if self.subject(network) == label else label} empties"
 
     def exposure(self, events: Events) -> Flags:
         return np.asarray((events.source == self.node) & (self.height(events.after) == 0))

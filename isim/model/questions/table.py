@@ -21,7 +21,7 @@ def question_of(event: Mapping[str, Any]) -> Question:
     """`event` is as the list form has it, with nodes counted from 1, and classes from 0."""
     raise_if_any(_clashes(event))
     node = event["node"] - 1 if event.get("node") else None
-    whose = {"customer_class": event.get("class")}
+    whose: dict[str, Any] = {"customer_class": event.get("class")}
     if event.get("kind") in SHARES_OF_CUSTOMERS:
         late: dict[str, Any] = {"lost_is_late": True} if event.get("lost") == "late" else {}
         return SHARES_OF_CUSTOMERS[event["kind"]](node, **late, **whose)

@@ -28,5 +28,11 @@ class Within(CycleOverflow):
     def backlog(self, nodes: int, level: Level) -> tuple[int, ...] | None:
         return self._asked_start(level) or (0,) * nodes
 
+    def definition(self, network: Network) -> str:
+        return (
+            f"γ(L) is the probability that {self.subject(network)} reaches L within a time of "
+            f"{self.time:g}{self._starting_from(network) or ', starting empty'}."
+        )
+
     def to_document(self, network: Network) -> dict[str, Any]:
         return super().to_document(network) | {"until": None, "within": self.time}

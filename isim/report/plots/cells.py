@@ -52,11 +52,20 @@ def _curve(
     axes.plot(xs, doubted, linestyle="", markerfacecolor="white", markersize=8, **style)
 
 
+def _position(view: View, cell: Cell) -> Level:
+    """With no levels, the methods stand side by side."""
+    return list(view.by_method).index(cell.method) if cell.level is None else cell.level
+
+
 def _by_level(axes: Axes, view: View, value: Callable[[Cell], float | None]) -> None:
     for number, (method, cells) in enumerate(view.by_method.items()):
         cells = sorted(cells, key=lambda cell: cell.level)
-        _curve(axes, [c.level for c in cells], cells, value, number, view.starred(method, cells))
-    if view.question.level_is_time:
+        xs = [_position(view, cell) for cell in cells]
+        _curve(axes, xs, cells, value, number, view.starred(method, cells))
+    if not view.question.has_levels:
+        axes.set_xticks(range(len(view.by_method)), map(view.label, view.by_method))
+        axes.set_xlim(-0.5, len(view.by_method) - 0.5)
+    elif view.question.level_is_time:
         axes.set_xlabel(view.words.axis)
     else:
         whole_x(axes, view.words.axis)
@@ -99,7 +108,7 @@ def _answers(axes: Axes, view: View, log10_target: float | None) -> None:
     _by_level(axes, view, lambda cell: height(cell.log10_probability))
     for number, cells in enumerate(view.by_method.values()):
         for cell in cells:
-            _interval(axes, cell, height, f"C{number % 10}")
+            _interval(axes, _position(view, cell), cell, height, f"C{number % 10}")
     if is_tiny:
         axes.set_ylabel(f"log10 of {view.words.answer}")
         axes.grid(alpha=0.25)
@@ -107,16 +116,18 @@ def _answers(axes: Axes, view: View, log10_target: float | None) -> None:
         log_y(axes, view.words.answer)
 
 
-def _interval(axes: Axes, cell: Cell, height: Callable[[float | None], float], colour: str) -> None:
+def _interval(
+    axes: Axes, x: Level, cell: Cell, height: Callable[[float | None], float], colour: str
+) -> None:
     if not cell.log10_interval:
         return
     low, high = cell.log10_interval
     if cell.log10_probability is None:
-        axes.plot(cell.level, height(high), color=colour, marker=CARETDOWNBASE, markersize=9)
+        axes.plot(x, height(high), color=colour, marker=CARETDOWNBASE, markersize=9)
         return
     # An interval that reaches 0 has no lower end on this scale.
     ends = [height(cell.log10_probability if low is None else low), height(high)]
-    axes.plot([cell.level] * 2, ends, color=colour, marker="_", markersize=14, linewidth=1.2)
+    axes.plot([x, x], ends, color=colour, marker="_", markersize=14, linewidth=1.2)
 
 
 def draw_comparison(row: SubFigure, document: Document) -> None:

@@ -154,7 +154,7 @@ MORE = DB + "\n      "
         (DB, "servers: inf\n      waiting_room: 2", 10, "nobody waits for infinite servers"),
         (DB, MORE + "waiting_room: -1", 10, "a whole number of 0 or more"),
         (DB, MORE + "queue_size: 4", 10, "Write waiting_room"),
-        (DB, MORE + "patience: 4", 10, "unknown key 'patience'"),
+        (DB, MORE + "colour: 4", 10, "unknown key 'colour'"),
         (DB, DB + "\n  service: [1, 2]", 10, "a key of the list form"),
         (DB + "\nevent: {", MORE + "waiting_room: L\nevent: {kind: delay, ", 10, "is a time"),
         (DB + "\nevent: {", MORE + "capacity: 2\nevent: {start: {db: 3}, ", 11, "db starts with 3"),
