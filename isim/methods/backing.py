@@ -12,7 +12,6 @@ from isim.engine.sampler import Setup
 from isim.exact.forward import growing_spaces
 from isim.exact.product_form import log_cycle_steps
 from isim.exact.true_error import affordable_version, mean_steps, true_error
-from isim.methods import needs
 from isim.methods.base import Choice, Design, Estimator, MarkovDesign, Options
 from isim.model.errors import LimitError, OutOfTimeError
 from isim.model.problem import Problem
@@ -34,7 +33,7 @@ def solved_tilt(
     tilts: Sequence[Estimator], problem: Problem, options: Options, setup: Setup, seconds: float
 ) -> Backed | None:
     """The first whose solved variance makes the run much shorter than `seconds`."""
-    if needs.overflow(problem) or not problem.network.jackson:
+    if all(each.refusal(problem) for each in tilts) or not problem.network.jackson:
         return None
     cycle = problem.at_level(problem.level)
     if affordable_version(cycle) != cycle or (

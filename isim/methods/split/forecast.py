@@ -47,7 +47,9 @@ def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:
         relaxing = variability / (1 - np.sqrt(network.loads.clip(max=0.99))) ** 2
         steps = per_arrival * float(relaxing[feeding].max(initial=1))
         return PILOT_STEPS + STEPS_FOR_UNIT_ERROR * steps * (rarity / target_re) ** 2
-    if not problem.question.is_long_run:
+    if horizon := problem.question.horizon:
+        per_arrival = 1 + horizon * Outlook(network).steps_per_unit_time
+    elif not problem.question.is_long_run:
         idle = float(np.prod(1 - network.loads.clip(max=0.9)))
         cycle = (
             log_cycle_steps(network.jackson) if network.jackson else math.log(per_arrival / idle)
