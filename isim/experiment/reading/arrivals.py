@@ -29,7 +29,7 @@ def read_arrival(entry: Entry) -> Times | Users | None:
     if entry.has_key("users", "think"):
         readers = {"users": lambda each: each.whole(1, MAX_USERS), "think": read_duration}
         return Users(**entry.record(readers))
-    if entry.has_key("schedule"):
+    if entry.has_key("schedule", "every"):
         return Schedule(*read_schedule(entry, "rates", lambda e: e.amount("a rate", zero=True)))
     return read_source(entry)
 
@@ -52,6 +52,8 @@ def read_schedule(
             raise listed.error("all of them are 0. Give some period a number above 0.")
         return values
 
+    if entry.has_key(key) and not entry.has_key("schedule"):
+        raise entry.error(f"write this as {{schedule: {{{key}: [...], every: ...}}}}.")
     readers: dict[str, Callable[[Entry], Any]] = {key: periods, "every": positive}
     schedule = entry.record({"schedule": lambda body: body.record(readers)})["schedule"]
     return schedule[key], schedule["every"]

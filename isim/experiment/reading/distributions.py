@@ -26,6 +26,11 @@ def read_service(entry: Entry) -> Distribution:
 
 def read_duration(entry: Entry) -> Distribution:
     """A time other than that of a service or between arrivals."""
+    if (entry.node.text or "").strip().endswith("%"):
+        raise entry.error(
+            f"{entry.node.text!r} is a share, and this is a time. "
+            "Write its mean, as in {exponential: {mean: 5}}."
+        )
     if not isinstance(times := read_times(entry), Distribution):
         raise entry.error("an mmpp is a stream of arrivals. Write a rate or a distribution here.")
     return simplest(times)

@@ -93,7 +93,7 @@ def checked_name(entry: Entry) -> str:
 
 
 def read_classes(entry: Entry) -> tuple[str, ...]:
-    if entry.node.pairs is not None:
+    if entry.node.pairs is not None or parse_number(entry.node.text or "") is not None:
         raise entry.error(
             "expected a list of names, the most urgent first, as in [gold, basic]. "
             "What differs by class goes under each node's own 'classes:'."

@@ -72,9 +72,9 @@ def read_patience(entry: Entry) -> Distribution | None:
     number = parse_number(entry.node.text or "")
     if entry.node.is_null or entry.is_word("never") or number == math.inf:
         return None
-    if number == 0:
+    if number == 0 or any(map(entry.is_word, ("none", "no", "false"))):
         raise entry.error(
-            "0 could mean two things. Write patience: never if nobody gives up, "
+            f"{entry.node.text!r} could mean two things. Write patience: never if nobody gives up, "
             "or waiting_room: 0 if nobody waits."
         )
     return read_duration(entry)
