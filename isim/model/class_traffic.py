@@ -32,7 +32,9 @@ class ClassTraffic:
 
     @cached_property
     def reaches(self) -> Flags:
-        return np.array([closure(as_matrix(each)) for each in self.shares])
+        routings = [as_matrix(each) for each in self.shares]
+        closures = {routing: closure(routing) for routing in set(routings)}
+        return np.array([closures[routing] for routing in routings])
 
     @cached_property
     def fed(self) -> Flags:

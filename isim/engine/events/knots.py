@@ -41,7 +41,7 @@ class Knots:
 
     def guide(self) -> Ints:
         """For even steps of survival from 0 to 1, the last knot that is not below it."""
-        steps = np.linspace(0, 1, 2 * np.count_nonzero(self.survivals > 1e-3) + 1)
+        steps = np.linspace(0, 1, 8 * np.count_nonzero(self.survivals > 1e-3) + 1)
         return np.asarray(np.searchsorted(-self.survivals, -steps, side="right") - 1)
 
     def age_guide(self, mean: float) -> Ints:

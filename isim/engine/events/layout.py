@@ -32,8 +32,7 @@ DISCIPLINES = {
     "preemptive": model.PREEMPTIVE,
     "shared": model.SHARED,
 }
-STOPPING = {features.PATIENCE, features.USERS, features.SCHEDULE, features.BREAKDOWNS}
-STOPPING |= {features.PREEMPTIVE, features.SHARED}
+PLAIN_PROBLEMS = features.FIRST_COME_NETWORKS | features.QUESTIONS | {features.OVERLOAD}
 ENDLESS = 2**31 - 1
 
 
@@ -57,7 +56,8 @@ def lay_out(problem: Problem, restarts: bool) -> dict[str, Any]:
         **laws.fields(),
         "choices": np.array(choices.listed, Choice.dtype),
         "most_births": 1 + largest_batch * (1 + int(nodes["fan_out"].max())),
-        "stops_clocks": not problem.features.isdisjoint(STOPPING),
+        "stops_clocks": True,
+        "takes_plain_copy": problem.features <= PLAIN_PROBLEMS,
         "kind": KINDS[question.feature],
         "level": level,
         "watches_all": question.node is None and question.feature != features.WAIT,

@@ -62,6 +62,7 @@ class Runner:
             self.memory.set(stamps=rows(Stamp, len(tables["actors"])))
         classes = len(tables["visits"]) // len(tables["nodes"])
         self.memory.set(accounts=rows(Account, len(tables["visits"]) + classes))
+        self.memory.set(keeps_books=True, takes_plain_copy=False)
         return tables["accounts"]
 
     def start(self, actors: Rows, starters: Rows) -> None:

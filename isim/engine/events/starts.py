@@ -16,6 +16,7 @@ from isim.model import features
 from isim.model.arrays import Floats, Ints
 from isim.model.network import Network
 from isim.model.problem import Problem
+from isim.model.questions.backlogs import start_classes
 from isim.model.records import Breakdowns
 from isim.model.times.base import Distribution
 from isim.model.times.discrete import Discrete
@@ -52,19 +53,17 @@ class Starts:
         self.outlook = Outlook(problem.network)
         ends = np.cumsum([clocks_of(stream) for stream in self.network.streams])
         sources = np.flatnonzero(layout["first_actors"]["role"] == SOURCE)
-        self._sources = list(zip(self.network.streams, np.split(sources, ends[:-1]), strict=True))
+        self._sources = dict(zip(self.network.streams, np.split(sources, ends[:-1]), strict=True))
 
     def of_a_cycle(self) -> Start:
         """A backlog with each mmpp in its first phase, or in that of the arrival to come."""
         actors, backlog = self.layout["first_actors"].copy(), self.problem.backlog or ()
-        for stream, own in self._sources:
+        for stream, own in self._sources.items():
             if isinstance(stream.times, Mmpp) and not backlog:
                 self._set_phase(actors, own, int(np.argmax(stream.times.rates)))
-        asked, groups = self.problem.question.counted_classes(self.network), []
-        for node, count in enumerate(backlog):
-            comes = self.network.by_class.fed[:, node]
-            groups.append((int(np.argmax(comes * (1 + asked))), node, count, 0.0))
-        return actors, self._starters(groups)
+        classes = start_classes(self.network, self.problem.question.customer_class)
+        groups = [self._starters(classes[node], node, count) for node, count in enumerate(backlog)]
+        return actors, self._as_users(groups)
 
     def of_a_long_run(self, rng: Generator, is_high: bool) -> Start:
         """Below or above the steady state. What the queues cannot change has its long-run law."""
@@ -75,50 +74,55 @@ class Starts:
             serving = (
                 self._in_progress(rng, node) if is_random and network.servers[node] > 1 else []
             )
-            more = max(int(self.outlook.high[node]) - len(serving), 0) // int(network.pieces[node])
-            counts = rng.multinomial(more * is_high, traffic.mix[:, node]).tolist()
-            groups += serving + [(k, node, count, 0.0) for k, count in enumerate(counts)]
-        return self._settled_actors(rng), self._starters(groups)
+            more = max(int(self.outlook.high[node]) - sum(map(len, serving)), 0) * is_high
+            counts = rng.multinomial(more // int(network.pieces[node]), traffic.mix[:, node])
+            groups += serving + [self._starters(k, node, counts[k]) for k in np.flatnonzero(counts)]
+        return self._settled_actors(rng), self._as_users(groups)
 
-    def _in_progress(self, rng: Generator, node: int) -> list[tuple[int, int, int, float]]:
+    def _in_progress(self, rng: Generator, node: int) -> list[Rows]:
         """The services that M/G/∞ would have.
 
         A few very old ones hold some of the load, and no warm-up is long enough to gather them. Far
         in the tail of many servers, 0.1% too little load makes the answer 3% too low.
         """
-        station, traffic = self.network.stations[node], self.network.by_class
+        station, traffic, groups = self.network.stations[node], self.network.by_class, []
         most = station.replicas * min(station.servers, station.capacity)
         work = traffic.mix[:, node] * traffic.service_means[:, node]
         total = int(min(rng.poisson(self.outlook.offered[node]), most))
-        return [
-            (k, node, 1, age)
-            for k, count in enumerate(rng.multinomial(total, work / work.sum()))
-            for age in _ages(station.times_of(k).service, rng, count).tolist()
-        ]
+        counts = rng.multinomial(total, work / work.sum())
+        for k in np.flatnonzero(counts).tolist():
+            groups.append(self._starters(k, node, 1).repeat(counts[k]))
+            groups[-1]["age"] = _ages(station.times_of(k).service, rng, counts[k])
+            groups[-1]["pieces"] = 1
+        return groups
 
-    def _starters(self, groups: list[tuple[int, int, int, float]]) -> Rows:
-        """From classes, nodes, counts and ages. Where only users come, the customers are users."""
-        traffic, first_visits = self.network.by_class, self.layout["nodes"]["first_visit"]
-        thinking, starters = [stream.users for stream, _ in self._sources], []
-        for k, node, count, age in groups:
-            visit, pieces = first_visits[node] + k, 1 if age else self.network.pieces[node]
-            coming = [
-                row
-                for row, (stream, _) in enumerate(self._sources)
-                if stream.customer_class == k and traffic.reaches[k, stream.node, node]
-            ]
-            if not (coming and all(self._sources[row][0].users for row in coming)):
-                starters.append((age, visit, count, pieces, NOBODY))
+    def _starters(self, customer_class: Any, node: int, count: int) -> Rows:
+        own = self.layout["nodes"][node]
+        visit = own["first_visit"] + customer_class
+        return rows(Starter, 1, visit=visit, count=count, pieces=own["fan_out"], source=NOBODY)
+
+    def _as_users(self, groups: list[Rows]) -> Rows:
+        """Where only closed users come, the customers are users, as long as there are any."""
+        traffic, starters = self.network.by_class, [rows(Starter, 0)]
+        thinking = {stream: stream.users for stream in self.network.streams}
+        for group in groups:
+            node, k = divmod(int(group["visit"][0]), traffic.count)
+            coming = [stream for stream in traffic.streams_to(node) if stream.customer_class == k]
+            if not (coming and all(stream.users for stream in coming)):
+                starters.append(group)
                 continue
-            for row in coming:
-                taken = min(count, thinking[row])
-                starters.append((age, visit, taken, pieces, self._sources[row][1][0]))
-                thinking[row], count = thinking[row] - taken, count - taken
-        return np.array(starters, Starter.dtype) if starters else rows(Starter, 0)
+            for stream in coming:
+                taken = group.copy()
+                ends = np.minimum(group["count"].cumsum(), thinking[stream])
+                taken["count"], taken["source"] = np.diff(ends, prepend=0), self._sources[stream][0]
+                group["count"] -= taken["count"]
+                thinking[stream] -= ends[-1]
+                starters.append(taken)
+        return np.concatenate(starters)
 
     def _settled_actors(self, rng: Generator) -> Rows:
         actors, nodes = self.layout["first_actors"].copy(), self.layout["nodes"]
-        for stream, own in self._sources:
+        for stream, own in self._sources.items():
             if isinstance(times := stream.times, Mmpp):
                 self._set_phase(actors, own, rng.choice(len(times.rates), p=times.shares))
             elif len(own) > 1 and isinstance(times, Distribution) and _has_chance(self.network):

@@ -17,21 +17,21 @@ def in_network(sim: Simulation, customer: int) -> Account:
 
 @inlined
 def enter_network(sim: Simulation, customer: int) -> None:
-    if len(sim.accounts):
+    if sim.keeps_books:
         in_network(sim, customer).offered += 1
         sim.stamps[customer].entered = sim.path.now
 
 
 @inlined
 def reach_node(sim: Simulation, customer: int) -> None:
-    if len(sim.accounts):
+    if sim.keeps_books:
         at_node(sim, customer).offered += 1
         sim.stamps[customer].arrived = sim.path.now
 
 
 @compiled
 def turn_away(sim: Simulation, customer: int) -> None:
-    if len(sim.accounts):
+    if sim.keeps_books:
         at_node(sim, customer).lost += 1
         in_network(sim, customer).lost += 1
         close(sim, customer, True)
@@ -39,7 +39,7 @@ def turn_away(sim: Simulation, customer: int) -> None:
 
 @compiled
 def give_up(sim: Simulation, customer: int) -> None:
-    if len(sim.accounts):
+    if sim.keeps_books:
         at_node(sim, customer).gone += 1
         in_network(sim, customer).gone += 1
         close(sim, customer, True)
@@ -47,7 +47,7 @@ def give_up(sim: Simulation, customer: int) -> None:
 
 @inlined
 def leave_node(sim: Simulation, customer: int, leaves_network: bool) -> None:
-    if len(sim.accounts):
+    if sim.keeps_books:
         at_node(sim, customer).served += 1
         in_network(sim, customer).served += leaves_network
         close(sim, customer, leaves_network)

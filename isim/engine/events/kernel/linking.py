@@ -7,12 +7,12 @@ five times as long. Here each function is compiled alone, and all are linked onc
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import njit, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
-from isim.engine.events.kernel.pointers import type_of
+from isim.engine.events.kernel.pointers import IS_PLAIN, type_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,20 +52,33 @@ def inlined(function: F) -> F:
     return compiled(function, forceinline=True)
 
 
-@intrinsic
-def link_callees(typing: Any) -> Any:
-    """Adds all functions to the one that is being compiled. It may call only the outermost."""
+def linked(outermost: Callable[..., int], is_plain: bool) -> Any:
+    """Calls a copy of the whole kernel. In the plain one, the fields in PLAIN are constants."""
+    name = f"isim_kernel_{is_plain}"
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        outermost, *others = (binding.parse_assembly(text) for text in _modules[::-1])
-        exported = {each.name for each in outermost.functions if not each.is_declaration}
-        for module in others:
-            outermost.link_in(module)
-        for function in outermost.functions:
-            # Else a call could go to the function as it was compiled alone.
-            if not (function.is_declaration or function.name in exported):
-                function.linkage = binding.Linkage.internal
-        context.active_code_library.add_llvm_module(outermost)
-        return context.get_dummy_value()
+        context.active_code_library.add_llvm_module(_whole_kernel(name, is_plain))
+        convention, kinds = context.call_conv, (signature.return_type, signature.args)
+        callee = ir.Function(builder.module, convention.get_function_type(*kinds), name)
+        status, result = convention.call_function(builder, callee, *kinds, arguments)
+        with builder.if_then(status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
 
-    return types.none(), lower
+    def typed(typing: Any, sim: Any) -> Any:
+        return typing.resolve_function_type(typing.resolve_value_type(outermost), (sim,), {}), lower
+
+    return intrinsic(typed)
+
+
+def _whole_kernel(name: str, is_plain: bool) -> Any:
+    whole, *others = (binding.parse_assembly(text) for text in _modules[::-1])
+    (outermost,) = (each for each in whole.functions if not each.is_declaration)
+    outermost.name = name
+    for module in (*others, binding.parse_assembly(f"@{IS_PLAIN} = constant i8 {int(is_plain)}")):
+        whole.link_in(module)
+    # Else a call could go to a function as it was compiled alone.
+    for symbol in (*whole.functions, whole.get_global_variable(IS_PLAIN)):
+        if not (symbol.is_declaration or symbol.name == name):
+            symbol.linkage = binding.Linkage.internal
+    return whole

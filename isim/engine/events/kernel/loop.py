@@ -5,7 +5,7 @@ import math
 from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.copies import resume_path, words_to_save
 from isim.engine.events.kernel.events import next_event
-from isim.engine.events.kernel.linking import compiled, link_callees
+from isim.engine.events.kernel.linking import compiled, linked
 from isim.engine.events.kernel.pointers import at_address
 from isim.engine.events.kernel.restart import look, needs_splitting, split
 from isim.engine.events.kernel.starts import start_root
@@ -71,6 +71,9 @@ def next_root(sim: Simulation) -> bool:
     return True
 
 
+simulate_plain, simulate_any = linked(simulate, is_plain=True), linked(simulate, is_plain=False)
+
+
 def enter(address: int) -> int:
-    link_callees()
-    return simulate(simulation_at(address))
+    sim = simulation_at(address)
+    return int(simulate_plain(sim) if sim.takes_plain_copy else simulate_any(sim))

@@ -19,8 +19,10 @@ from numba.extending import (
 )
 
 from isim.engine.events.records import Bits, Byte, Long, Record, dtype_of, item_of
+from isim.engine.events.state.simulation import PLAIN
 
 BYTES, WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
+IS_PLAIN = "isim_is_plain"
 _VALUES = {
     float: types.float64,
     int: types.int64,
@@ -58,7 +60,18 @@ def _load(context: Any, builder: Any, address: Any, kind: Any, name: str) -> Any
         return address
     stored = from_dtype(dtype_of(kind))
     value = builder.load(builder.bitcast(address, context.get_value_type(stored).as_pointer()))
-    return context.cast(builder, _tagged(builder, value, name), stored, _VALUES[kind])
+    value = context.cast(builder, _tagged(builder, value, name), stored, _VALUES[kind])
+    if name not in PLAIN:
+        return value
+    return builder.select(_is_plain(builder), value.type(PLAIN[name]), value)
+
+
+def _is_plain(builder: Any) -> Any:
+    """Unknown until the kernel is linked."""
+    if (flag := builder.module.globals.get(IS_PLAIN)) is None:
+        flag = ir.GlobalVariable(builder.module, ir.IntType(8), IS_PLAIN)
+        flag.linkage, flag.initializer = "weak", ir.IntType(8)(0)
+    return builder.trunc(builder.load(flag), ir.IntType(1))
 
 
 def _store(

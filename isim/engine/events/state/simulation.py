@@ -3,6 +3,9 @@
 from isim.engine.events.records import Bits, Long, Record, Table
 from isim.engine.events.state.books import Account, Stamp
 from isim.engine.events.state.model import (
+    CERTAIN,
+    FIFO,
+    NOBODY,
     Choice,
     HazardKnot,
     Knot,
@@ -19,6 +22,18 @@ from isim.engine.events.state.splitting import Age, Form, Importance, Saved, Ter
 TIME_ABOVE, CYCLE, LOSS, ABANDON, WAIT, DELAY = range(6)
 # Why the kernel returns.
 DONE, PAUSED, NEEDS_ACTORS, NEEDS_STACK, NEEDS_SIGHTINGS = range(5)
+# What these fields are where customers of one class come singly and are served in turn. A second
+# copy of the kernel is compiled with them as constants, and is a fifth faster.
+PLAIN = {
+    **dict.fromkeys(("Node.fan_out", "Node.replicas", "Node.lines"), 1),
+    **dict.fromkeys(("Node.blocks", "Node.lists_served", "Node.room_follows_shifts"), 0),
+    **dict.fromkeys(("Visit.line", "Phase.is_closed", "Station.is_down"), 0),
+    **dict.fromkeys(("Simulation.stops_clocks", "Simulation.scores_gone"), 0),
+    "Simulation.keeps_books": 0,
+    **dict.fromkeys(("Visit.patience", "Actor.slot", "Actor.origin"), NOBODY),
+    "Node.discipline": FIFO,
+    "Phase.first_batch_size": CERTAIN - 1,
+}
 
 
 class Random(Record):
@@ -47,7 +62,8 @@ class Simulation(Record):
     # Times closer than `tie` are equal. The clock is put back to 0 once it passes `latest`.
     tie: float
     latest: float
-    # Some clock may be stopped, so actors must know their slots. That costs a tenth of the speed.
+    # Whether the model is as PLAIN says. If not, actors know their slots, to stop their clocks.
+    takes_plain_copy: bool
     stops_clocks: bool
     # The most actors that one event makes.
     most_births: Long
@@ -105,7 +121,8 @@ class Simulation(Record):
     events_per_sighting: float
     log_sighted_gain: float
 
-    # Empty unless books are kept: an account for each visit, and then for each class.
+    # An account for each visit, and then for each class.
+    keeps_books: bool
     accounts: Table[Account]
     stamps: Table[Stamp]
 
