@@ -163,17 +163,6 @@ class Network(Traffic):
         return np.asarray((traffic.trapped & (traffic.fed | (traffic.count == 1))).any(axis=0))
 
     @cached_property
-    def paced(self) -> Floats:
-        """The most customers ever at a node whose one source is too regular to make a queue."""
-        most = np.full(self.nodes, np.inf)
-        for node, source in self.sources.items():
-            if isinstance(source, Distribution) and (gap := source.support[0]):
-                present = np.floor(self.service[node].support[1] / gap * (1 + 1e-6)) + 1
-                if present <= self.servers[node] and not self.shares[:, node].any():
-                    most[node] = present
-        return most
-
-    @cached_property
     def jackson(self) -> Jackson | None:
         """The view that the Markov code works on; None where it would leave something out."""
         if not self.features <= features.JACKSON_NETWORKS:

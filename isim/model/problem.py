@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from isim.model.arrays import Flags, Floats, Ints
+from isim.model.content_bounds import BOUNDED
 from isim.model.errors import raise_if_any
-from isim.model.features import BASIC_QUESTIONS, FIRST_COME_PROBLEMS, JACKSON_NETWORKS, Feature
+from isim.model.features import BASIC_QUESTIONS, JACKSON_NETWORKS, Feature
 from isim.model.jackson import Jackson
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Question
@@ -93,6 +94,6 @@ class Problem:
 
     def foregone(self) -> Foregone | None:
         """The answer and its reason, where there is nothing to compute."""
-        if self.refusal(FIRST_COME_PROBLEMS):
+        if self.refusal(BOUNDED):
             return None
         return self.question.foregone(self.network, self.level)

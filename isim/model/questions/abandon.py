@@ -8,7 +8,7 @@ import numpy as np
 from isim.model.errors import InputError, Mistake
 from isim.model.features import ABANDON
 from isim.model.network import Network
-from isim.model.questions.base import Level, Words
+from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
 
 
@@ -19,6 +19,11 @@ class Abandon(CustomerShare):
         "", "level", "abandon", "the share that gives up", "saw one give up", "", "abandon"
     )
     has_levels = False
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if any(bounds.may_give_up(node) for bounds, node in self.visits(network)):
+            return None
+        return 0.0, "Nobody can wait long enough to give up, so the share is exactly 0."
 
     def in_customers(self, network: Network, level: Level) -> int:
         servers = np.nan_to_num(network.by_class.working_servers, posinf=1)

@@ -12,6 +12,7 @@ from isim.model.events import Events
 from isim.model.moves import OUTSIDE
 from isim.model.network import Network
 from isim.model.questions.base import Level, Question
+from isim.model.time_bounds import TimeBounds
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,12 @@ class CustomerShare(Question):
     """Of the arrivals from outside, or of the customers offered to one node."""
 
     is_long_run = True
+
+    def visits(self, network: Network) -> list[tuple[TimeBounds, int]]:
+        """Each class in question, with each node at which it is counted."""
+        pairs = np.argwhere(self.visited(network)).tolist()
+        bounds = {own: TimeBounds(network, own) for own, _ in pairs}
+        return [(bounds[own], node) for own, node in pairs]
 
     def exposure(self, events: Events) -> Flags:
         if self.node is None:

@@ -7,25 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from isim.model.content_bounds import fewest_servers
 from isim.model.errors import Mistake
 from isim.model.features import DELAY, LOST_IS_LATE, WAIT, Feature
 from isim.model.network import Network
 from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
+from isim.model.time_bounds import TimeBounds
 
 
 def _words(kind: str, answer: str) -> Words:
     tail = f"P({kind} > t)"
     return Words("t", "time", tail, answer, f"saw so long a {kind}", "time t", tail)
-
-
-def _longest_rounds(network: Network, node: int, own: int) -> float:
-    """The longest service, times the most rounds of service ahead of a customer and `own` more."""
-    servers, capacity = network.servers[node], min(network.capacity[node], network.paced[node])
-    if servers < capacity and math.isinf(capacity):
-        return math.inf
-    ahead = 0 if servers >= capacity else (capacity - 1) // servers
-    return (ahead + own) * network.service[node].support[1]
 
 
 @dataclass(frozen=True)
@@ -56,34 +49,18 @@ class Delay(CustomerShare):
         return math.ceil(float(level * network.arrival_rates.sum()))
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
-        if level < (shortest := self._shortest(network)) * (1 - 1e-12):
+        classes = np.flatnonzero(self.visited(network).any(axis=1)).tolist()
+        spans = [self._span(TimeBounds(network, own, self.lost_is_late)) for own in classes]
+        if not spans:
+            return None
+        if level < (shortest := min(low for low, _ in spans)) * (1 - 1e-12):
             return 1.0, f"No {self.kind} is shorter than {shortest:.6g}, so the share is exactly 1."
-        if level < (longest := self._longest(network)) * (1 - 1e-12):
+        if level < (longest := max(high for _, high in spans)) * (1 - 1e-12):
             return None
         return 0.0, f"No {self.kind} can be longer than {longest:.6g}, so the share is exactly 0."
 
-    def _shortest(self, network: Network) -> float:
-        """The least services on the quickest route. One who is lost takes no further time."""
-        if self.ends_when_served:
-            return 0.0
-        own = np.array([times.support[0] for times in network.service])
-        is_open, onward = np.isinf(network.capacity), np.zeros(network.nodes)
-        if self.node is not None:
-            return float(own[self.node] * is_open[self.node])
-        may_leave = network.shares.sum(axis=1) < 1
-        for _ in range(network.nodes):
-            nearest = np.where(network.shares > 0, onward, np.inf).min(axis=1)
-            onward = (own + np.where(may_leave, 0, nearest)) * is_open
-        return float(onward[list(network.sources)].min())
-
-    def _longest(self, network: Network) -> float:
-        """A bound that capacities and bounded service times may put on it."""
-        if self.node is not None:
-            return _longest_rounds(network, self.node, own=1)
-        if (network.reaches & (network.shares.T > 0))[network.fed].any():
-            return math.inf  # a customer may go round a loop any number of times
-        visited = np.flatnonzero(network.fed).tolist()
-        return math.fsum(_longest_rounds(network, node, own=1) for node in visited)
+    def _span(self, bounds: TimeBounds) -> tuple[float, float]:
+        return bounds.shortest_delay(self.node), bounds.longest_delay(self.node)
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)
@@ -137,12 +114,14 @@ class Wait(Delay):
         return 3 * float(places / network.top_rates[node])
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
-        if network.servers[self.node or 0] < network.capacity[self.node or 0]:
-            return super().foregone(network, level)
-        return 0.0, "There is a server for every place, so the share that waits is exactly 0."
+        station = network.stations[self.node or 0]
+        is_ample = fewest_servers(station) >= station.capacity and not station.breakdowns
+        if (foregone := super().foregone(network, level)) and is_ample:
+            return 0.0, "There is a server for every place, so the share that waits is exactly 0."
+        return foregone
 
-    def _longest(self, network: Network) -> float:
-        return _longest_rounds(network, self.node or 0, own=0)
+    def _span(self, bounds: TimeBounds) -> tuple[float, float]:
+        return 0.0, bounds.longest_wait(self.node or 0)
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)

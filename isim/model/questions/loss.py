@@ -97,11 +97,19 @@ class Loss(CustomerShare):
         return float(surplus[self.node] / network.flows[self.node])
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
-        if not (nodes := self.losing_nodes(network)):
-            return 0.0, "Nobody reaches a node with a capacity, so the loss is exactly 0."
-        if all(network.paced[node] <= network.capacity[node] for node in nodes):
-            return 0.0, "The arrivals are too regular to fill a node, so the loss is exactly 0."
-        return None
+        visits = self.visits(network)
+        if any(bounds.may_be_lost(node) for bounds, node in visits):
+            return None
+        if all(math.isinf(network.capacity[node]) for _, node in visits):
+            who = "Nobody" if self.customer_class is None else "Nobody of this class"
+            reason = f"{who} reaches a node with a capacity"
+        elif not any(bounds.is_offered_to_lose(node) for bounds, node in visits):
+            reason = "Whoever finds a node full is blocked until it has room"
+        elif any(stream.users for stream in network.streams):
+            reason = "Too few customers can come at once to fill a node"
+        else:
+            reason = "The arrivals are too regular to fill a node"
+        return 0.0, f"{reason}, so the loss is exactly 0."
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         yield from super().mistakes(network, level)

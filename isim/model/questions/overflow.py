@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from isim.model.arrays import Flags, Floats, Ints
+from isim.model.content_bounds import ContentBounds, surely_admitted
 from isim.model.errors import Mistake
 from isim.model.events import Events
 from isim.model.features import BACKLOG, NETWORK_EMPTY, NODE_EMPTY, STEADY_STATE, Feature
@@ -61,13 +62,11 @@ class Overflow(Question):
         return [advice]
 
     def _highest_level(self, network: Network, level: int) -> float:
-        capacity, backlog = np.array(network.capacity), self.starts(network, level)[0][:, 0]
-        if not self.backlog(network.nodes, level):
-            capacity = np.minimum(capacity, network.paced)
+        start = self.backlog(network.nodes, level)
+        bounds = ContentBounds(network, self.counted_classes(network), start)
         if self.node is None:
-            return float(np.where(network.fed, capacity, backlog).sum())
-        supply = np.inf if network.fed[self.node] else backlog[network.reaches[:, self.node]].sum()
-        return float(min(capacity[self.node], supply))
+            return bounds.in_all()
+        return float(bounds.at_node(self.node) * network.pieces[self.node])
 
     def to_document(self, network: Network) -> dict[str, Any]:
         return {
@@ -130,9 +129,23 @@ class CycleOverflow(Overflow):
         return replace(self, start=self._asked_start(level), start_share=None)
 
     def foregone(self, network: Network, level: Level) -> Foregone | None:
-        if self.height(self.starts(network, level)[0]).min() >= level:
+        if self._lowest_start(network, level) >= level:
             return 1.0, "The start is at or past the level, so the probability is exactly 1."
         return super().foregone(network, level)
+
+    def _lowest_start(self, network: Network, level: int) -> float:
+        """A start is of the class in question only at the nodes that this class comes to."""
+        each = self.counted(network.nodes) * (1 if self.node is None else network.pieces)
+        if backlog := self.backlog(network.nodes, level):
+            counts = self.visited(network).any(axis=0) | (self.customer_class is None)
+            return float((each * counts) @ backlog)
+        classes = self.counted_classes(network)
+        return min(
+            float(
+                surely_admitted(network, first) * each[first.node] * classes[first.customer_class]
+            )
+            for first in network.streams
+        )
 
     def mistakes(self, network: Network, level: Level) -> Iterator[Mistake]:
         key = "event.start" if self.start else "event.start_share"
