@@ -4,6 +4,7 @@ import math
 from itertools import islice
 
 from isim.exact.backwards import reversed_spaces
+from isim.exact.ended import log_ended
 from isim.exact.forward import growing_spaces
 from isim.exact.one_node.mg1 import MOST_CUSTOMERS, customers_needed
 from isim.exact.phases.clocks import MOST_PHASES, phase_count
@@ -20,10 +21,11 @@ def _is_poisson(problem: Problem) -> bool:
 
 
 def has_product_form(problem: Problem) -> bool:
-    """Where servers are endless, only the mean of a service counts."""
-    network = problem.network
-    nodes = zip(network.service, network.servers, strict=True)
-    is_local = all(times.exponential_rate or math.isinf(servers) for times, servers in nodes)
+    """Where servers are endless or shared, only the mean of a service counts."""
+    is_local = all(
+        each.service.exponential_rate or math.isinf(each.servers) or each.discipline == "shared"
+        for each in problem.network.stations
+    )
     return is_local and _is_poisson(problem)
 
 
@@ -44,7 +46,34 @@ def is_birth_death(problem: Problem) -> bool:
     network = problem.network
     if network.nodes > 1 or not network.has_capacities or not _is_poisson(problem):
         return False
-    return bool(network.service[0].exponential_rate) or network.capacity[0] <= network.servers[0]
+    (node,) = network.stations
+    nobody_waits = node.capacity <= node.servers or node.discipline == "shared"
+    return bool(node.service.exponential_rate) or nobody_waits
+
+
+def is_one_queue(problem: Problem) -> bool:
+    """One node, whose servers may all be busy."""
+    network = problem.network
+    return network.nodes == 1 and math.isfinite(min(network.servers[0], network.capacity[0]))
+
+
+def is_impatient_queue(problem: Problem) -> bool:
+    patience = problem.network.stations[0].times_of(0).patience
+    return is_one_queue(problem) and type(patience) in log_ended.registry
+
+
+def is_erlang_a(problem: Problem) -> bool:
+    patience = problem.network.stations[0].times_of(0).patience
+    return is_impatient_queue(problem) and bool(patience and patience.exponential_rate)
+
+
+def is_shared_queue(problem: Problem) -> bool:
+    return is_one_queue(problem) and problem.network.stations[0].discipline == "shared"
+
+
+def shares_exponentially(problem: Problem) -> bool:
+    shared = [each for each in problem.network.stations if each.discipline == "shared"]
+    return bool(shared) and all(each.service.exponential_rate for each in shared)
 
 
 def is_mg1(problem: Problem) -> bool:

@@ -1,5 +1,6 @@
 """The Poisson law and the incomplete gamma functions, in logs, far past the range of doubles."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -39,6 +40,22 @@ def log_gamma_tail(shape: float, times: Floats) -> Floats:
     time = times[far]
     logs[far] = log_poisson(shape - 1, time) + _log_series(lambda k: (shape - k) / time)
     return logs
+
+
+def log_poisson_between(low: int, high: float, means: Floats) -> Floats:
+    """P(low ≤ N ≤ high), as the difference of the two tails that are small."""
+    if high < max(low, 0):
+        return np.full(len(means), -np.inf)
+    if math.isinf(high):
+        return log_poisson_tail(low, means) if low > 0 else np.zeros(len(means))
+    if low <= 0:
+        return log_gamma_tail(high + 1, means)
+    if low == high:
+        return log_poisson(low, means)
+    from_above = log_poisson_tail(low, means), log_poisson_tail(high + 1, means)
+    from_below = log_gamma_tail(high + 1, means), log_gamma_tail(low, means)
+    wide, narrow = np.where(means < low, from_above, from_below)
+    return np.asarray(wide + log_of(-np.expm1(narrow - np.where(np.isinf(wide), 0, wide))))
 
 
 def _log_series(ratio: Callable[[int], Floats]) -> Floats:

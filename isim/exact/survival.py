@@ -57,16 +57,22 @@ def _uniform(law: Uniform, times: Floats) -> Floats:
 
 @log_survival.register
 def _coxian(law: Coxian, times: Floats) -> Floats:
+    rates = np.array(law.rates)
+    return log_sums(log_phase_chances(rates, np.diag(rates[:-1] * law.continues, 1), times))
+
+
+def log_phase_chances(rates: Floats, moves: Floats, times: Floats, terms: int = TERMS) -> Floats:
     """The first row of exp(Qt): a series for the part of a tick, then squaring for whole ticks.
 
+    Each phase is left at its rate, and `moves` has the rates into later ones.
     Q + fastest·I has no negative entry, so equal or close rates cancel nowhere.
     """
-    rates, fastest = np.array(law.rates), max(law.rates)
-    step = (np.diag(fastest - rates) + np.diag(rates[:-1] * law.continues, 1)) / (4 * fastest)
+    fastest = float(rates.max())
+    step = (np.diag(fastest - rates) + moves) / (4 * fastest)
     ticks, rest = np.divmod(4 * fastest * times[:, None], 1)
     row = term = np.eye(1, len(rates)) * np.ones_like(rest)
     tick = power = np.eye(len(rates))
-    for order in range(1, TERMS):
+    for order in range(1, terms):
         term, power = term @ step * (rest / order), power @ step / order
         row, tick = row + term, tick + power
     log_row, log_tick, span = log_of(row) - rest / 4, log_of(tick) - 1 / 4, 1 / (4 * fastest)
@@ -77,7 +83,7 @@ def _coxian(law: Coxian, times: Floats) -> Floats:
         odd = np.flatnonzero(is_odd)
         log_row[odd] = _log_product(log_row[odd], log_tick)
         log_tick, span = _log_product(log_tick, log_tick), 2 * span
-    return log_sums(log_row)
+    return log_row
 
 
 def _log_product(rows: Floats, triangle: Floats) -> Floats:

@@ -7,7 +7,7 @@ from isim.exact.probability import forecast_seconds, has_route, log_probability
 from isim.exact.upstream import upstream_part
 from isim.methods.base import Solver
 from isim.methods.needs import named_times
-from isim.model.features import FIRST_COME_PROBLEMS
+from isim.model.features import ABANDON, FIRST_COME_PROBLEMS, LOST_IS_LATE, PATIENCE, SHARED
 from isim.model.limits import Limits
 from isim.model.problem import Problem
 
@@ -15,15 +15,50 @@ from isim.model.problem import Problem
 def exact_route(problem: Problem) -> str | None:
     if has_route(problem):
         return None
+    part = upstream_part(problem)
+    if reason := part.refusal(Numerical.understands):
+        return reason
+    if PATIENCE in part.features:
+        return (
+            "serves patience only at a single node with Poisson arrivals, finitely many "
+            "exponential servers and no route back. Overflow in a cycle needs an exponential "
+            "patience too"
+        )
+    if SHARED in part.features:
+        return _why_not_shared(part)
+    if LOST_IS_LATE in part.features:
+        return (
+            "serves lost: late only at a single node with Poisson arrivals, no route back, and "
+            "exponential servers or no waiting room"
+        )
     if problem.question.level_is_time:
         return (
             f"has no formula for this {problem.question.kind}. It has one for M/G/1, for "
             "M/M/c/K, for a visit to a node of a Jackson network without capacities, and for "
             "the delay through a Jackson tandem of single servers"
         )
-    part = upstream_part(problem)
     if conditions.is_mg1(part):
         return f"solves M/G/1 only up to a level or a capacity of {MOST_CUSTOMERS:,}"
+    return _lack_of_phases(part)
+
+
+def _why_not_shared(part: Problem) -> str:
+    if part.question.level_is_time:
+        return (
+            f"has no formula for this {part.question.kind}. With discipline: shared it has one for "
+            "the delay at a single node with Poisson arrivals, exponential service "
+            "and no route back"
+        )
+    if conditions.shares_exponentially(part):
+        return _lack_of_phases(part)
+    return (
+        "needs exponential service at a shared node here. Any service will do for the share of "
+        "time in a network of product form, and for that or the loss at a single node with "
+        "Poisson arrivals"
+    )
+
+
+def _lack_of_phases(part: Problem) -> str:
     name, times = next(each for each in named_times(part) if not conditions.has_few_phases(each[1]))
     lack = "is not exponential, Erlang, hyperexponential or Coxian"
     if times.phase_count:
@@ -33,7 +68,7 @@ def exact_route(problem: Problem) -> str | None:
 
 class Numerical(Solver):
     name, label = "numerical", "Numerical"
-    understands = FIRST_COME_PROBLEMS
+    understands = FIRST_COME_PROBLEMS | {PATIENCE, SHARED, ABANDON, LOST_IS_LATE}
     needs = (exact_route,)
 
     def solving_seconds(self, problem: Problem, limits: Limits) -> float:

@@ -26,6 +26,10 @@ STEADY, LOSS, DELAY, WAIT = (
     {"steady_state": True},
     *({"kind": k} for k in ("loss", "delay", "wait")),
 )
+IMPATIENT, SHARED = (
+    {"nodes": {"desk": {"arrival": 1, "service": 2, "capacity": 5, **keys}}}
+    for keys in ({"patience": 1}, {"discipline": "shared"})
+)
 # Between them, every method and every route serves one.
 PROBLEMS = [
     *(problem_of(TANDEM, 5, event) for event in (None, {"node": 2}, STEADY, DELAY)),
@@ -33,6 +37,9 @@ PROBLEMS = [
     *(problem_of(tandem(1, 2), 5, event) for event in (None, DELAY, WAIT)),
     problem_of(tandem(1, 2, servers="inf"), 5, DELAY),
     problem_of(tandem(1, 4, 4, 4, 4, 2), 200, {"node": 5}),
+    *(problem_of(IMPATIENT, 5, event) for event in (None, STEADY, LOSS, WAIT)),
+    problem_of(IMPATIENT, None, {"kind": "abandon"}),
+    *(problem_of(SHARED, 5, event) for event in (None, DELAY)),
 ]
 
 

@@ -1,6 +1,8 @@
-"""One node with a capacity: M/M/c/K, or any service time where nobody waits (Erlang B)."""
+"""One node with a capacity: M/M/c/K, or any service time where nobody waits for a server."""
 
 import math
+from collections.abc import Callable
+from functools import wraps
 
 import numpy as np
 
@@ -8,9 +10,12 @@ from isim.exact.logs import log_sum, log_tails
 from isim.exact.poisson import log_poisson, log_poisson_tail
 from isim.exact.survival import log_survival_at
 from isim.model.arrays import Floats
+from isim.model.features import LOST_IS_LATE
 from isim.model.limits import Limits
 from isim.model.network import Network
 from isim.model.problem import Problem
+
+Solve = Callable[[Problem, Limits], float]
 
 
 def _log_shares(network: Network) -> Floats:
@@ -32,6 +37,17 @@ def finite_loss(problem: Problem, limits: Limits) -> float:
     # Those who get in are offered again each time that they are routed back, and never lost then.
     returns = problem.network.visits[0, 0] - 1
     return log_full - math.log1p(-math.expm1(log_full) * returns)
+
+
+def with_late_losses(solve: Solve) -> Solve:
+    """Adds the lost to a wait or a delay at one node, where they count as late."""
+
+    @wraps(solve)
+    def with_losses(problem: Problem, limits: Limits) -> float:
+        log_lost = finite_loss(problem, limits) if LOST_IS_LATE in problem.features else -math.inf
+        return float(np.logaddexp(solve(problem, limits), log_lost))
+
+    return with_losses
 
 
 def finite_wait(problem: Problem, limits: Limits) -> float:
