@@ -8,7 +8,7 @@ import numpy as np
 from isim.model.errors import InputError, Mistake
 from isim.model.features import ABANDON
 from isim.model.network import Network
-from isim.model.questions.base import Level, Words
+from isim.model.questions.base import Foregone, Level, Words
 from isim.model.questions.customers import CustomerShare
 
 
@@ -21,6 +21,11 @@ class Abandon(CustomerShare):
     has_levels = False
     ends_when_served = True
     counts_the_gone = True
+
+    def foregone(self, network: Network, level: Level) -> Foregone | None:
+        if any(bounds.may_give_up(node) for bounds, node in self.visits(network)):
+            return None
+        return 0.0, "Nobody can wait long enough to give up, so the share is exactly 0."
 
     def in_customers(self, network: Network, level: Level) -> int:
         servers = np.nan_to_num(network.by_class.working_servers, posinf=1)
