@@ -25,7 +25,7 @@ class Cast:
         self._laws, self._choices, self._nodes = laws, choices, nodes
         self._actors: list[Rows] = []
         self._phases: list[tuple[int, int, int, int, bool]] = []
-        self._periods: list[tuple[int, int, int]] = []
+        self._periods: list[Rows] = [rows(Period, 0)]
         if horizon := problem.question.horizon:
             self._add(1, role=HORIZON, law=laws.add(deterministic(horizon), DEADLINE))
         # The first actor of each stream.
@@ -41,7 +41,7 @@ class Cast:
         return {
             "first_actors": np.concatenate(self._actors),
             "phases": np.array(self._phases, Phase.dtype),
-            "periods": np.array(self._periods, Period.dtype),
+            "periods": np.concatenate(self._periods),
         }
 
     def _add(self, actors: int, **columns: object) -> int:
@@ -68,8 +68,8 @@ class Cast:
     def _add_timetable(
         self, every: float, node: int, values: list[int], source: int = NOBODY
     ) -> None:
-        first, count = len(self._periods), len(values)
-        self._periods += [(first + (k + 1) % count, node, values[k]) for k in range(count)]
+        first, count = sum(map(len, self._periods)), len(values)
+        self._periods.append(rows(Period, count, first=first, count=count, node=node, value=values))
         law = self._laws.add(deterministic(every), SHIFT, node)
         self._add(1, role=TIMETABLE, place=first, law=law, origin=source)
 

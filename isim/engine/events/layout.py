@@ -79,6 +79,7 @@ def _nodes(problem: Problem, laws: Laws) -> Rows:
         servers=np.minimum(network.servers, ENDLESS),
         capacity=np.minimum(network.capacity, ENDLESS),
         first_visit=classes * np.arange(network.nodes),
+        timetable=NOBODY,
         is_watched=problem.counted,
         holds_cycle=problem.question.emptying(network.nodes),
     )

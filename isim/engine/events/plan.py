@@ -45,5 +45,11 @@ class Plan:
         return float(self.problem.network.arrival_rates.sum())
 
     @property
+    def root_steps(self) -> float:
+        """The fewest that a root takes, where the question says."""
+        time = self.warm_up + (self.problem.question.horizon or 0)
+        return time * Outlook(self.problem.network).steps_per_unit_time
+
+    @property
     def warm_up_steps(self) -> float:
         return self.warm_up * Outlook(self.problem.network).steps_per_unit_time

@@ -11,7 +11,7 @@ from isim.engine.events.compiler import NotLoadedError, is_loaded, kernel
 from isim.engine.events.records import Memory, Rows, rows
 from isim.engine.events.state import simulation as state
 from isim.engine.events.state.books import Account, Stamp
-from isim.engine.events.state.path import Actor, Clock
+from isim.engine.events.state.path import HORIZON, Actor, Clock
 from isim.engine.events.state.splitting import NAMED, PER_NODE, Saved
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
@@ -46,6 +46,7 @@ class Runner:
             log_sighted_gain=-math.inf,
         )
         self.memory.set(**layout)
+        self._ends_in_time = layout["first_actors"]["role"][0] == HORIZON
 
     @property
     def steps(self) -> int:
@@ -102,7 +103,7 @@ class Runner:
             size = 1 + fields["path"]["actors"] // 1000
             fields["work_limit"] = fields["work"] + WORK_PER_CALL // size + 1
             outcome = self._kernel(self.memory.address)
-            self.limits.check_steps(self.steps, self.paths)
+            self.limits.check_steps(self.steps, math.inf if self._ends_in_time else self.paths)
             if outcome == state.DONE:
                 return
             if outcome != state.PAUSED:

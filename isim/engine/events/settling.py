@@ -42,7 +42,8 @@ def least_warm_up(network: Network) -> float:
 
     A watch that is much shorter could not see these at all. It covers whole timetables.
     """
-    outlook, lasting = Outlook(network), [stream.times for stream in network.streams]
+    outlook = Outlook(network)
+    lasting = [s.times for s in network.streams if not (s.users and s.times.exponential_rate)]
     for k, node in np.argwhere(network.by_class.fed):
         lasting.append(network.stations[node].times_of(k).service)
         if breakdowns := network.stations[node].breakdowns:

@@ -14,10 +14,9 @@ from isim.engine.events.state.model import NOBODY
 from isim.engine.events.state.path import MACHINE, SOURCE, Starter
 from isim.model import features
 from isim.model.arrays import Floats, Ints
-from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.questions.backlogs import start_classes
-from isim.model.records import Breakdowns
+from isim.model.records import Breakdowns, Source
 from isim.model.times.base import Distribution
 from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
@@ -68,12 +67,14 @@ class Starts:
     def of_a_long_run(self, rng: Generator, is_high: bool) -> Start:
         """Below or above the steady state. What the queues cannot change has its long-run law."""
         network, traffic, groups = self.network, self.network.by_class, []
-        # Where arrivals are clockwork, a random start could be a state that they never reach.
-        is_random = any(stream.times.cv or stream.users for stream in network.streams)
         for node in map(int, np.flatnonzero(network.fed)):
-            serving = (
-                self._in_progress(rng, node) if is_random and network.servers[node] > 1 else []
+            # Where arrivals are clockwork, a random start could be a state that they never reach.
+            is_random = any(
+                self._meets_chance(stream) if stream.users else stream.times.cv
+                for stream in traffic.streams_to(node)
             )
+            is_pool = network.servers[node] > 1
+            serving = self._in_progress(rng, node) if is_random and is_pool else []
             more = max(int(self.outlook.high[node]) - sum(map(len, serving)), 0) * is_high
             counts = rng.multinomial(more // int(network.pieces[node]), traffic.mix[:, node])
             groups += serving + [self._starters(k, node, counts[k]) for k in np.flatnonzero(counts)]
@@ -125,7 +126,7 @@ class Starts:
         for stream, own in self._sources.items():
             if isinstance(times := stream.times, Mmpp):
                 self._set_phase(actors, own, rng.choice(len(times.rates), p=times.shares))
-            elif len(own) > 1 and isinstance(times, Distribution) and _has_chance(self.network):
+            elif isinstance(times, Distribution) and len(own) > 1 and self._meets_chance(stream):
                 actors["age"][own] = _ages(times, rng, len(own))
         for node, station in zip(nodes, self.network.stations, strict=True):
             if (breakdowns := station.breakdowns) and not is_clockwork(breakdowns):
@@ -142,13 +143,16 @@ class Starts:
         actors["place"][own] += phase
         actors["law"][own] = self.layout["phases"]["law"][actors["place"][own]]
 
-
-def _has_chance(network: Network) -> bool:
-    """Users who think and are served for fixed times stay as they were at time 0."""
-    services = [
-        s.times_of(k).service for s in network.stations for k in range(network.by_class.count)
-    ]
-    return not all(isinstance(t, Discrete) for t in services + [s.times for s in network.streams])
+    def _meets_chance(self, users: Source) -> bool:
+        """Users who meet only fixed times stay in step as they were at time 0."""
+        traffic, laws = self.network.by_class, [users.times]
+        for node in np.flatnonzero(traffic.fed[users.customer_class]).tolist():
+            station = self.network.stations[node]
+            for stream in traffic.streams_to(node):
+                laws += [stream.times, station.times_of(stream.customer_class).service]
+            if station.breakdowns:
+                laws += [station.breakdowns.up, station.breakdowns.down]
+        return not all(isinstance(law, Discrete) for law in laws)
 
 
 def _ages(law: Distribution, rng: Generator, count: int) -> Floats:

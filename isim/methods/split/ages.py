@@ -93,10 +93,8 @@ def with_ages(problem: Problem, layout: Mapping[str, Any]) -> dict[str, Rows]:
             add(visit["service"], law, work - 1)
         if station.breakdowns:
             # The services that the repair will cost.
-            down, busy = (
-                station.breakdowns.down,
-                Outlook(network).offered[number] / station.replicas,
-            )
+            down = station.breakdowns.down
+            busy = Outlook(network).offered[number] / station.replicas
             rate = min(station.mean_servers, 1 + 2 * busy) * network.service_rates[number]
             add(node["down_law"], down, rate * _time_left(down, AGES * down.mean, horizon))
     ages = np.concatenate(tables) if len(tables) > 1 else rows(Age, 0)

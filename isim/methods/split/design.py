@@ -8,8 +8,8 @@ from isim.engine.events.doubts import root_doubt
 from isim.engine.events.pilots import Pilot
 from isim.engine.events.regimes import Regime, regimes_of
 from isim.engine.events.samplers import ROOTS_PER_CHUNK, CycleSampler, LongRunSampler
+from isim.engine.events.symmetry import simulated_part
 from isim.engine.sampler import Sampler, Setup
-from isim.exact.upstream import upstream_part
 from isim.methods.base import Design, Pace, SampleRule
 from isim.model.problem import Problem
 
@@ -23,7 +23,7 @@ REGIME_TOLERANCE = 0.3
 
 def plain_regimes(problem: Problem, setup: Setup) -> list[Regime]:
     tolerance = REGIME_TOLERANCE * (setup.target_re or 0.01)
-    return regimes_of(upstream_part(problem), tolerance, setup.limits)
+    return regimes_of(simulated_part(problem), tolerance, setup.limits)
 
 
 @dataclass
@@ -47,7 +47,7 @@ class RootDesign(Design):
     def sampler(self, setup: Setup) -> Sampler:
         if not self._plans[0].warm_up:
             return CycleSampler(self._plans[0], self._work)
-        return LongRunSampler(upstream_part(self.problem), self.regimes, self._work)
+        return LongRunSampler(simulated_part(self.problem), self.regimes, self._work)
 
     @property
     def sample_rule(self) -> SampleRule:
@@ -60,10 +60,13 @@ class RootDesign(Design):
         if setup.target_re and pilot.effective_hits >= HITS_FOR_A_FORECAST:
             needed = foreseen = int(pilot.paths * (pilot.relative_error / setup.target_re) ** 2)
         size = min(needed / (2 * FEWEST_CHUNKS), WORK_PER_CHUNK / self._work)
-        # A root should be at least as long as its warm-up.
-        size = max(size, ROOTS_PER_CHUNK * sum(p.warm_up * p.arrival_rate for p in self._plans))
+        # A root should take at least as much work as its warm-up.
+        warm_ups = ROOTS_PER_CHUNK * sum(plan.warm_up_steps for plan in self._plans)
+        size = max(size, warm_ups / self._work)
+        # The event may come at just one time of day.
+        days = sum(plan.starts.outlook.period * plan.arrival_rate for plan in self._plans)
+        size = max(size, ROOTS_PER_CHUNK * days / 2)
         size = math.ceil(
             min(max(size, pilot.paths / FEWEST_CHUNKS), setup.most_paths / FEWEST_CHUNKS)
         )
-        warm_ups = ROOTS_PER_CHUNK * sum(plan.warm_up_steps for plan in self._plans)
         return Pace(sampler.step_cost * (self._work + warm_ups / size), size, foreseen)

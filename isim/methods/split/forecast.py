@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from isim.engine.events.outlook import Outlook
+from isim.engine.events.symmetry import simulated_part
 from isim.exact.product_form import log_cycle_steps
-from isim.exact.upstream import upstream_part
 from isim.methods import needs
 from isim.methods.critical_tilts import critical_tilts, tiltable_times
 from isim.model.features import BASIC_QUESTIONS, OTHER_TIMES
@@ -38,7 +38,7 @@ def rough_rarity(problem: Problem) -> float:
 
 
 def rough_steps(problem: Problem, paths: int, target_re: float | None) -> float:
-    problem = upstream_part(problem)
+    problem = simulated_part(problem)
     network, rarity = problem.network, rough_rarity(problem) + 2
     per_arrival = Outlook(network).steps_per_unit_time / float(network.arrival_rates.sum())
     if target_re:

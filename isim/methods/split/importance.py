@@ -34,6 +34,8 @@ class Importance:
     # The most that one event adds, and the feature that says how fast time alone does.
     per_event: float = 0.0
     speed_feature: int = state.ZERO
+    # It follows the worst of so many replicas, which few of the events come to.
+    replicas: float = 1
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,10 @@ def _overflowing(problem: Problem) -> Way:
         functions = [*functions, plain]
     if question.horizon:
         pace = (problem.level - problem.start_height) / question.horizon
-        functions = [*(_against_time(functions[0], pace * share) for share in PACES), *functions]
+        # Left to itself, a queue climbs as fast as it would drain.
+        rates = np.minimum(network.top_rates, problem.level * network.service_rates)
+        if pace > np.abs(rates - network.flows)[problem.counted > 0].min() * PACES[0]:
+            functions = [*(_against_time(functions[0], pace * each) for each in PACES), *functions]
     return replace(way, functions=functions)
 
 
@@ -125,10 +130,14 @@ def _filling_a_replica(network: Network, node: int | None, level: float) -> Way:
     way, station = _filling(network, node, level * network.replicas[node]), network.stations[node]
     functions = way.functions
     if station.shifts or (station.replicas > 1 and has_surplus(network, node)):
-        functions = [Importance([(0.0, {feature(node, state.BACKLOG): 1.0})], 1.0), *functions]
+        functions = [_worst(network, node, state.BACKLOG), *functions]
     if station.replicas > 1:
-        functions = [*functions, Importance([(0.0, {feature(node, state.FULLEST): 1.0})], 1.0)]
+        functions = [*functions, _worst(network, node, state.FULLEST)]
     return Way(functions, level)
+
+
+def _worst(network: Network, node: int, part: int) -> Importance:
+    return Importance([(0.0, {feature(node, part): 1.0})], 1.0, replicas=network.replicas[node])
 
 
 def _running_late(problem: Problem) -> Way:
@@ -139,7 +148,8 @@ def _running_late(problem: Problem) -> Way:
         patience = Outlook(network).patience
         per_event = per_event[patience > 0] / patience[patience > 0]
     forms = [(0.0, {state.LATENESS: 1.0})]
-    return Way([Importance(forms, float(per_event.max()), state.LATENESS_RATE)])
+    replicas = network.replicas[(problem.counted > 0) & network.fed].min()
+    return Way([Importance(forms, float(per_event.max()), state.LATENESS_RATE, replicas)])
 
 
 def _crowding(problem: Problem) -> list[Way]:
@@ -154,7 +164,7 @@ def _crowding(problem: Problem) -> list[Way]:
     ways = [_filling(network, problem.question.node, level)]
     for node in map(int, np.flatnonzero(counted & np.isfinite(servers))):
         if (station := network.stations[node]).replicas > 1 or station.shifts:
-            backlog = Importance([(0.0, {feature(node, state.BACKLOG): 1.0})], 1.0)
+            backlog = _worst(network, node, state.BACKLOG)
             ways.append(Way([backlog], levels[node] / station.replicas))
     return [replace(way, is_direct=False) for way in ways]
 

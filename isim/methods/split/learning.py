@@ -24,7 +24,7 @@ def learn(plain: Plan, setup: Setup, enough_depth: float = math.inf) -> tuple[Pl
     """The plan, and a pilot of nearly that plan. Below `enough_depth` the event does not matter."""
     ways = ways_to(plain.problem)
     plan = watched(plain, [function for way in ways for function in way.functions])
-    most_work = PATHS_WORTH_OF_STEPS * max(setup.limits.max_steps, plain.warm_up_steps)
+    most_work = PATHS_WORTH_OF_STEPS * max(setup.limits.max_steps, plain.root_steps)
     work, spent, aimed, reached = float(FIRST_WORK), 0, 0.0, 0.0
     while spent < most_work:
         roots = FEWEST_ROOTS if spent else FIRST_ROOTS

@@ -15,6 +15,8 @@ from isim.methods.split.lateness import with_times_to_come
 
 # As a share of the time between events, or of the quickest service.
 SHORTEST_PAUSE = 0.2
+# While each replica has one event.
+LOOKS_PER_ROUND = 3
 
 
 def watched(plan: Plan, functions: list[Importance]) -> Plan:
@@ -43,13 +45,14 @@ def watched(plan: Plan, functions: list[Importance]) -> Plan:
             len(functions),
             first_form=form_ends[:-1],
             end_form=form_ends[1:],
-            per_event=[function.per_event for function in functions],
+            per_event=[
+                each.per_event * min(LOOKS_PER_ROUND / each.replicas, 1) for each in functions
+            ],
             speed_feature=[function.speed_feature for function in functions],
         ),
         "thresholds": [[0, 0, spacing * (each.per_event or 1)] for each in functions],
         "time_per_event": 1 / outlook.steps_per_unit_time,
         "shortest_pause": SHORTEST_PAUSE / rate,
     }
-    nodes, visits = with_times_to_come(problem, plan.layout["nodes"], plan.layout["visits"])
-    layout = plan.layout | fields | {"nodes": nodes, "visits": visits}
+    layout = plan.layout | fields | with_times_to_come(problem, plan.layout)
     return replace(plan, layout=layout | with_ages(problem, layout))

@@ -20,6 +20,13 @@ def add_clock(sim: Simulation, actor: int, time: float) -> None:
     rise(sim, sim.path.clocks - 1, actor, time)
 
 
+@inlined
+def is_due(sim: Simulation, number: int) -> bool:
+    """Its clock rings at this very moment."""
+    actor = sim.actors[number]
+    return sim.clocks[actor.slot].time + sim.laws[actor.law].lead <= sim.path.now + sim.tie
+
+
 @compiled
 def stop_clock(sim: Simulation, actor: int) -> None:
     if sim.actors[actor].slot != NOBODY:

@@ -62,10 +62,13 @@ def read_node(sim: Simulation, number: int) -> None:
         surplus += own
         hazard, fullest = max(hazard, station.hazard), max(fullest, station.present)
         backlog = max(backlog, station.present + (node.servers - station.on_duty) + own)
+    crowd = 0.0
+    for place in range(node.first_station, node.first_station + node.replicas):
+        crowd += 1 / (1 << min(2 * (fullest - sim.stations[place].present), 60))
     features = sim.features
     features[row + CONTENT], features[row + SURPLUS] = content, surplus
-    features[row + HAZARD], features[row + FULLEST] = hazard, fullest
-    features[row + BACKLOG] = backlog
+    features[row + HAZARD], features[row + BACKLOG] = hazard, backlog
+    features[row + FULLEST] = fullest + (math.log2(crowd) / 2 if crowd > 1 else 0)
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.actors import append, prepend, remove
-from isim.engine.events.kernel.clocks import start_clock, stop_clock
+from isim.engine.events.kernel.clocks import is_due, start_clock, stop_clock
 from isim.engine.events.kernel.linking import compiled, inlined
 from isim.engine.events.kernel.sharing import join_sharers, share_out
 from isim.engine.events.state.model import NOBODY, PREEMPTIVE, SHARED, Node
@@ -36,6 +36,8 @@ def serve_next(sim: Simulation, node: Node, station: Station) -> None:
         share_out(sim, station)
     while has_free_server(station) and station.waiting:
         serve_first(sim, node, station)
+    if node.discipline == PREEMPTIVE:
+        preempt(sim, node, station)
 
 
 @inlined
@@ -117,6 +119,9 @@ def preempt(sim: Simulation, node: Node, station: Station) -> None:
         least_urgent = sim.visits[sim.actors[first_line(sim, station).first].visit].line + 1
         victim, other = NOBODY, station.served.first if least_urgent < node.lines else NOBODY
         while other != NOBODY:
+            if is_due(sim, other):
+                # That service ends first, and then this is asked again.
+                return
             if sim.visits[sim.actors[other].visit].line >= least_urgent:
                 victim, least_urgent = other, sim.visits[sim.actors[other].visit].line
             other = sim.actors[other].next

@@ -66,7 +66,6 @@ def place_actor(sim: Simulation, number: int) -> None:
         station.is_down = first.law == sim.nodes[station.node].down_law
     elif first.role == TIMETABLE:
         period = sim.periods[first.place]
-        actor.place = period.next
         if period.node != NOBODY:
             node = sim.nodes[period.node]
             for place in range(node.first_station, node.first_station + node.replicas):

@@ -4,9 +4,9 @@ from isim.engine.events.kernel.admission import has_room
 from isim.engine.events.kernel.clocks import start_clock, stop_clock
 from isim.engine.events.kernel.linking import compiled
 from isim.engine.events.kernel.routing import unblock
-from isim.engine.events.kernel.service import preempt, resume_service, serve_next, suspend_service
+from isim.engine.events.kernel.service import resume_service, serve_next, suspend_service
 from isim.engine.events.kernel.users import wind_source
-from isim.engine.events.state.model import NOBODY, PREEMPTIVE, SHARED
+from isim.engine.events.state.model import NOBODY, SHARED
 from isim.engine.events.state.simulation import Simulation
 
 
@@ -14,7 +14,8 @@ from isim.engine.events.state.simulation import Simulation
 def begin_period(sim: Simulation, timetable: int) -> None:
     actor = sim.actors[timetable]
     period = sim.periods[actor.place]
-    actor.place = period.next
+    actor.place = period.first + (actor.place + 1 - period.first) % period.count
+    period = sim.periods[actor.place]
     if period.node == NOBODY:
         sim.actors[actor.origin].place = period.value
         stop_clock(sim, actor.origin)
@@ -47,7 +48,5 @@ def put_servers_to_work(sim: Simulation, place: int) -> None:
     station = sim.stations[place]
     node = sim.nodes[station.node]
     serve_next(sim, node, station)
-    if node.discipline == PREEMPTIVE:
-        preempt(sim, node, station)
     while station.blocked.first != NOBODY and has_room(node, station):
         unblock(sim, place)

@@ -72,7 +72,13 @@ class Phase(Record):
 class Period(Record):
     """One row of a timetable: the servers of a node, or else the phase of a source."""
 
-    next: int
+    # For lateness: how far the servers are behind their mean count as it begins, and how fast they
+    # fall further behind, in time.
+    behind: float
+    lag: float
+    # The rows of its timetable.
+    first: int
+    count: int
     node: int
     value: int
 
@@ -91,6 +97,8 @@ class Node(Record):
     first_visit: int
     # Each replica has a line for each class, or just one.
     lines: int
+    # The actor that changes its shifts, if lateness is to look ahead at them.
+    timetable: int
     up_law: int
     down_law: int
     discipline: Byte
@@ -107,9 +115,11 @@ class Node(Record):
 class Visit(Record):
     """What one class meets at one node. Its choices are the next visit, or OUTSIDE."""
 
-    # For lateness: its mean service, and how many times as long the work ahead takes to clear.
+    # For lateness: its mean service, the time that a unit of work ahead takes to clear, and what
+    # a long delay adds to that.
     work: float
-    slowing: float
+    usual_pace: float
+    extra_pace: float
     # The mean services from here on, and how much of that a service in progress can use up.
     service_to_come: float
     usable_service: float

@@ -30,7 +30,7 @@ PLAIN = {
     **dict.fromkeys(("Visit.line", "Phase.is_closed", "Station.is_down"), 0),
     **dict.fromkeys(("Simulation.stops_clocks", "Simulation.scores_gone"), 0),
     "Simulation.keeps_books": 0,
-    **dict.fromkeys(("Visit.patience", "Actor.slot", "Actor.origin"), NOBODY),
+    **dict.fromkeys(("Node.timetable", "Visit.patience", "Actor.slot", "Actor.origin"), NOBODY),
     "Node.discipline": FIFO,
     "Phase.first_batch_size": CERTAIN - 1,
 }

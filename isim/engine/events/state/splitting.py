@@ -5,7 +5,7 @@ from isim.engine.events.records import Long, Record
 # The features that importance functions are made of: these first, and then a block for each node.
 ZERO, HEIGHT, ELAPSED, LATENESS, LATENESS_RATE, HAZARD_RATE, NAMED = range(7)
 # Sums over a node's replicas, and then the largest among them. A backlog is the content, the
-# surplus and the servers off duty.
+# surplus and the servers off duty. The fullest is log₄ Σ 4^content, so runners-up count.
 CONTENT, SURPLUS, HAZARD, FULLEST, BACKLOG, PER_NODE = range(6)
 
 
