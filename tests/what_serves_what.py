@@ -12,10 +12,12 @@ def table(columns):
 
 
 def tables():
-    """Those of a question, then all the others."""
+    """Those of a question, of a first-come network, and of a real system."""
     known = [each for each in vars(features).values() if isinstance(each, features.Feature)]
-    asked = [each for each in known if each in features.BASIC_QUESTIONS]
-    return f"{table(asked)}\n\n{table([each for each in known if each not in asked])}"
+    asked = [each for each in known if each in features.QUESTIONS]
+    real = [each for each in known if each in features.REAL_SYSTEMS]
+    others = [each for each in known if each not in asked + real]
+    return "\n\n".join(map(table, (asked, others, real)))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ BENCHMARKS = (
     "choosing",
     "questions",
     "agreement",
+    "peer_systems",
+    "combining",
 )
 
 

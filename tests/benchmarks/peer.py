@@ -22,6 +22,10 @@ def ciw_times(times):
         return ciw.dists.Weibull(given["scale"], given["shape"])
     if family == "uniform":
         return ciw.dists.Uniform(given["low"], given["high"])
+    if family == "deterministic":
+        return ciw.dists.Deterministic(given["value"])
+    if family == "discrete":
+        return ciw.dists.Pmf(given["values"], given["probabilities"])
     variance = math.log1p(given["cv"] ** 2)
     return ciw.dists.Lognormal(math.log(given["mean"]) - variance / 2, math.sqrt(variance))
 

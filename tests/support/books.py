@@ -1,0 +1,57 @@
+"""A plain run on the engine itself, stopped again and again so that its tables can be read."""
+
+import numpy as np
+
+from isim.engine.events.layout import lay_out
+from isim.engine.events.runner import Runner
+from isim.engine.events.starts import Starts
+from isim.engine.events.state.model import NOBODY
+from isim.engine.events.state.path import BLOCKED, FORKED, SERVED, WAITING
+from isim.model.limits import Limits
+from tests.support.cells import problem_of
+
+STOPS, MEAN_STRETCH = 100, 3.0
+
+
+class Moment:
+    """A copy of the tables. Jobs are the rows of customers and pieces that are at a station."""
+
+    def __init__(self, runner):
+        tables = {name: table.copy() for name, table in runner.memory.tables.items()}
+        path = runner.fields["path"]
+        self.now, self.stays = float(path["now"]), runner.stays()
+        self.stations, self.lines, self.visits = (
+            tables[name] for name in ("stations", "lines", "visits")
+        )
+        self.accounts, self.stamps = tables["accounts"], tables["stamps"]
+        self.actors, self.clocks = tables["actors"][: path["actors"]], tables["clocks"]
+        self.clocks = self.clocks[: path["clocks"]]
+        roles, origins = self.actors["role"], self.actors["origin"]
+        self.jobs = np.flatnonzero(np.isin(roles, (WAITING, SERVED, BLOCKED)))
+        wholes = [j for j in self.jobs if origins[j] == NOBODY or roles[origins[j]] != FORKED]
+        self.customers = np.array([*wholes, *np.flatnonzero(roles == FORKED)], int)
+
+    def at(self, place, role):
+        here = self.actors[self.jobs]
+        return self.jobs[(here["place"] == place) & (here["role"] == role)].tolist()
+
+    def class_of(self, actor):
+        return self.visits["customer_class"][self.actors["visit"][actor]]
+
+    def members(self, line):
+        found, actor = [], line["first"]
+        while actor != NOBODY and len(found) <= len(self.actors):
+            found.append(int(actor))
+            actor = self.actors["next"][actor]
+        return found
+
+
+def moments_of(network, seed):
+    problem, rng = problem_of(network, 1, {"kind": "delay"}), np.random.default_rng(seed)
+    layout = lay_out(problem, restarts=False)
+    runner = Runner(layout, rng, Limits())
+    runner.open_books()
+    runner.start(*Starts(problem, layout).of_a_long_run(rng, is_high=bool(seed % 2)))
+    for _ in range(STOPS):
+        runner.run_for(rng.exponential(MEAN_STRETCH))
+        yield Moment(runner)
