@@ -10,7 +10,7 @@ from isim.experiment import result
 from isim.experiment.cell import Cell
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import OVERRIDABLE
-from isim.experiment.reading.reader import read_data, read_source
+from isim.experiment.reading.reader import Wishes, read_data, read_source
 from isim.experiment.reading.text import find_source
 from isim.experiment.reading.tree import from_data
 from isim.experiment.running.session import Session
@@ -62,7 +62,7 @@ def load(config: str | os.PathLike[str], **overrides: Any) -> Experiment:
         if key not in OVERRIDABLE:
             raise InputError.at(key, f"this cannot be overridden. {suggestion(key, OVERRIDABLE)}")
     entries = {key: Entry(from_data(v, key)) for key, v in overrides.items() if v is not None}
-    return read_source(find_source(os.fspath(config)), entries)
+    return read_source(find_source(os.fspath(config)), entries, Wishes(needs_levels=None))
 
 
 def build(data: Mapping[str, Any]) -> Experiment:

@@ -18,7 +18,8 @@ from isim.report.sheet import Column, Sheet, ungrouped
 
 def check(configs: list[str], overrides: Overrides, output: Output) -> None:
     display = Display(output)
-    experiments = inputs.read_experiments(configs, inputs.entries(overrides), display.notify)
+    entries, wishes = inputs.entries(overrides), inputs.wishes(overrides)
+    experiments = inputs.read_experiments(configs, entries, wishes, display.notify)
     display.print([describe(experiment) for experiment in experiments])
 
 

@@ -39,6 +39,10 @@ TargetRe = Annotated[
 TimeLimit = Annotated[
     str | None, Option("--time-limit", metavar="SECONDS", help="Stop a cell after this long.")
 ]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Such as api.servers=40 or load=1.2. Repeatable."),
+]
 Jobs = Annotated[
     str | None, Option("--jobs", "-j", metavar="N", help="Worker processes. [default: all cores]")
 ]
@@ -70,6 +74,7 @@ class Overrides:
     seed: Seed = None
     target_re: TargetRe = None
     time_limit: TimeLimit = None
+    settings: Settings = None
 
 
 @dataclass(frozen=True)

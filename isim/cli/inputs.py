@@ -7,8 +7,9 @@ from decimal import Decimal
 from isim.cli.flags import Overrides
 from isim.experiment.reading.collector import Collector, read_all
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.reader import flag, read_source
-from isim.experiment.reading.text import find_source
+from isim.experiment.reading.reader import Wishes, flag, read_source
+from isim.experiment.reading.settings import read_setting
+from isim.experiment.reading.text import Source, find_source
 from isim.experiment.spec import Experiment
 from isim.model.errors import InputError
 from isim.model.jackson import Jackson
@@ -30,22 +31,30 @@ def entries(overrides: Overrides) -> dict[str, Entry]:
     """The flags that were given, by the key that each overrides."""
     found = {}
     for key, value in vars(overrides).items():
-        if value is not None:
+        if value is not None and key != "settings":
             name = "--method" if key == "methods" else f"--{key.replace('_', '-')}"
             found[key] = flag(name, ",".join(value) if isinstance(value, list) else value)
     return found
 
 
+def wishes(overrides: Overrides) -> Wishes:
+    return Wishes(read_all(read_setting, overrides.settings or ()))
+
+
+def source_of(config: str, notify: Callable[[str], None]) -> Source:
+    source = find_source(config)
+    if source.notice:
+        notify(source.notice)
+    return source
+
+
 def read_experiments(
-    configs: list[str], overrides: dict[str, Entry], notify: Callable[[str], None]
+    configs: list[str], overrides: dict[str, Entry], wishes: Wishes, notify: Callable[[str], None]
 ) -> list[Experiment]:
     """All of them before any runs, so that every mistake is reported at once."""
 
     def read(config: str) -> Experiment:
-        source = find_source(config)
-        if source.notice:
-            notify(source.notice)
-        return read_source(source, overrides)
+        return read_source(source_of(config, notify), overrides, wishes)
 
     collector = Collector()
     experiments = [collector.attempt(read, config) for config in configs]

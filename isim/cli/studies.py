@@ -10,7 +10,7 @@ from isim.cli.display import Display
 from isim.cli.flags import Output, Overrides, Running
 from isim.experiment.cautions import cautions
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.reader import ANY_LEVEL, flag
+from isim.experiment.reading.reader import ANY_LEVEL, Wishes, flag
 from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment
@@ -33,11 +33,12 @@ def _study(
 
 
 def _read(
-    configs: list[str] | None, entries: dict[str, Entry], display: Display
+    configs: list[str] | None, entries: dict[str, Entry], wishes: Wishes, display: Display
 ) -> list[Experiment]:
     if not configs:
         display.notify(f"No CONFIG was given, so {DEFAULT_CONFIG} is used.")
-    experiments = inputs.read_experiments(configs or [DEFAULT_CONFIG], entries, display.notify)
+    configs = configs or [DEFAULT_CONFIG]
+    experiments = inputs.read_experiments(configs, entries, wishes, display.notify)
     for experiment in experiments:
         for caution in cautions(experiment.system, experiment.event, experiment.levels):
             display.notify(f"{experiment.name}: {caution}")
@@ -46,7 +47,7 @@ def _read(
 
 def run(configs: list[str], overrides: Overrides, output: Output, running: Running) -> None:
     display = Display(output)
-    experiments = _read(configs, inputs.entries(overrides), display)
+    experiments = _read(configs, inputs.entries(overrides), inputs.wishes(overrides), display)
     carry_out([_study(each, run_table) for each in experiments], display, running)
 
 
@@ -56,7 +57,7 @@ def sweep(config: str | None, overrides: Overrides, output: Output, running: Run
         f"sweep.{key}" if key in ("b", "replications") else key: entry
         for key, entry in inputs.entries(overrides).items()
     }
-    (experiment,) = _read([config] if config else None, entries, display)
+    (experiment,) = _read([config] if config else None, entries, inputs.wishes(overrides), display)
     carry_out([_study(for_sweep(experiment, "methods" in entries), run_sweep)], display, running)
 
 
@@ -71,7 +72,9 @@ def compare(
     display, entries = Display(output), inputs.entries(overrides)
     if baseline is not None:
         entries["baseline"] = flag("--baseline", baseline)
-    experiments = [for_comparison(each) for each in _read(configs, entries, display)]
+    experiments = [
+        for_comparison(each) for each in _read(configs, entries, inputs.wishes(overrides), display)
+    ]
     for experiment in experiments if published else ():
         printed_figures(experiment)
     study = partial(run_comparison, published=published)
@@ -85,7 +88,7 @@ def size(
     if "levels" in entries:
         display.notify("'isim size' searches all levels, so --levels has no effect.")
     (experiment,) = inputs.read_experiments(
-        [config], entries | {"levels": ANY_LEVEL}, display.notify
+        [config], entries | {"levels": ANY_LEVEL}, inputs.wishes(overrides), display.notify
     )
     work = _study(experiment, partial(run_size, probability=target), float(target.log10()))
     carry_out([work], display, running)
@@ -95,13 +98,18 @@ def learn(config: str, overrides: Overrides, output: Output, running: Running) -
     display, entries = Display(output), inputs.entries(overrides)
     if overrides.methods:
         entries["methods"].choice([LEARNING_METHOD], "learning method")
-    (experiment,) = _read([config], entries | {"methods": flag(config, LEARNING_METHOD)}, display)
+    (experiment,) = _read(
+        [config],
+        entries | {"methods": flag(config, LEARNING_METHOD)},
+        inputs.wishes(overrides),
+        display,
+    )
     carry_out([_study(experiment, run_learning)], display, running)
 
 
 def path(config: str, overrides: Overrides, output: Output, running: Running) -> None:
     display = Display(output)
-    (experiment,) = _read([config], inputs.entries(overrides), display)
+    (experiment,) = _read([config], inputs.entries(overrides), inputs.wishes(overrides), display)
     carry_out([_study(check_has_path(experiment), run_path)], display, running)
 
 

@@ -17,6 +17,7 @@ from isim.model.moves import ROUNDING
 from isim.model.records import Route, Source, Station
 from isim.model.rules import broken_rules, overload_terms
 from isim.model.times.base import Distribution, Times
+from isim.model.times.scaling import sped_up
 from isim.model.traffic import Matrix, Traffic, as_matrix
 
 
@@ -182,6 +183,14 @@ class Network(Traffic):
             for node, each in enumerate(self.stations)
         )
         return replace(self, stations=tuple(stations))
+
+    def at_load(self, factor: float) -> "Network":
+        """With the rate of every open stream multiplied."""
+        streams = (
+            each if each.users else replace(each, times=sped_up(each.times, factor))
+            for each in self.streams
+        )
+        return replace(self, streams=tuple(streams))
 
     def part(self, kept: Sequence[int]) -> "Network":
         """Just these nodes, under the labels that they have here. Routes to the others leave."""

@@ -38,6 +38,7 @@ _STATION_KEYS = (
     *("servers", "capacity", "waiting_room", "when_full", "discipline"),
     *("replicas", "balance", "fan_out", "breakdowns"),
 )
+NODE_KEYS = (*CLASS_KEYS, *_STATION_KEYS, "classes")
 NEEDS_NAMES = "needs network.nodes, which gives each node a name and its own keys."
 ALIASES = {"heuristic": "methods", "heuristics": "methods", "method": "methods", "level": "levels"}
 _CAPACITY = (

@@ -1,7 +1,7 @@
 """Puts the sections of a file, and the flags that override them, together as an experiment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector
@@ -25,6 +25,7 @@ from isim.experiment.reading.network import (
     under,
 )
 from isim.experiment.reading.nodes import Nodes
+from isim.experiment.reading.settings import Setting, with_settings
 from isim.experiment.reading.text import Source
 from isim.experiment.reading.tree import Node, from_data, parse
 from isim.experiment.spec import FORMAT, Experiment, MethodSpec
@@ -52,21 +53,38 @@ def flag(name: str, text: str) -> Entry:
 ANY_LEVEL = flag("--levels", "any")
 
 
-def read_source(source: Source, overrides: Overrides | None = None) -> Experiment:
+@dataclass(frozen=True)
+class Wishes:
+    """What a command asks of the reader, beside its overrides."""
+
+    settings: tuple[Setting, ...] = ()
+    # None leaves it to the file: one with no event and no levels is a network alone.
+    needs_levels: bool | None = True
+    # The command will change the network, or else finds an overload for itself.
+    may_overload: bool = False
+
+
+def read_source(
+    source: Source, overrides: Overrides | None = None, wishes: Wishes | None = None
+) -> Experiment:
+    wishes = wishes or Wishes()
     try:
-        experiment = _Reader(parse(source.text, source.place), overrides or {}).read()
+        root = with_settings(parse(source.text, source.place), wishes.settings)
+        experiment = _Reader(root, overrides or {}, wishes).read()
     except InputError as error:
         raise other_language(source, error) or error from None
-    return replace(experiment, name=source.name, overridden=frozenset(overrides or ()))
+    changed = (*(overrides or ()), *(setting.key.partition(".")[0] for setting in wishes.settings))
+    return replace(experiment, name=source.name, overridden=frozenset(changed))
 
 
 def read_data(data: Any, place: str) -> Experiment:
-    return _Reader(from_data(data, place), {}).read()
+    return _Reader(from_data(data, place), {}, Wishes(needs_levels=None)).read()
 
 
 class _Reader:
-    def __init__(self, root: Node, overrides: Overrides) -> None:
+    def __init__(self, root: Node, overrides: Overrides, wishes: Wishes) -> None:
         self.root, self.overrides, self.collector = Entry(root), overrides, Collector()
+        self.wishes = wishes
         if root.pairs is None:
             raise self.root.unexpected("an experiment with the keys network and levels")
         if {"experiment", "environment"} <= {key.text for key, _ in root.pairs}:
@@ -95,7 +113,7 @@ class _Reader:
         section, system = self.file.get("network", self.root), None
         form = form_of(section, network, self.collector)
         if "network" in self.file and section.node.pairs is not None:
-            system = self.collector.attempt(read_network, section, form)
+            system = self.collector.attempt(lambda: self.loaded(read_network(section, form)))
         section = self.file.get("event", self.root)
         question = self.collector.attempt(read_event, section, event, form.nodes)
         levels = self.levels(event, system, question)
@@ -129,6 +147,15 @@ class _Reader:
             **settings,
         )
 
+    def loaded(self, network: Network) -> Network:
+        """The last `--set load` holds."""
+        for setting in [each for each in self.wishes.settings if each.is_load][-1:]:
+            entry = Entry(setting.value)
+            if all(stream.users for stream in network.streams):
+                raise entry.error("there are only closed users, who have no rate to multiply.")
+            network = network.at_load(entry.amount("a multiple of the arrivals", most=1e6))
+        return network
+
     def levels(
         self, event: dict[str, Entry], system: Network | None, question: Question | None
     ) -> tuple[Level, ...]:
@@ -150,6 +177,9 @@ class _Reader:
             return self.value("levels", lambda entry: read_levels(entry, are_times, least), ())
         if system and question and (own := question.own_level(system)):
             return (own,)
+        needs_levels = self.wishes.needs_levels
+        if not (bool(event) if needs_levels is None else needs_levels):
+            return ()
         if "kind" not in event or (system and question):
             self.collector.add(self.root.error("'levels' is missing."))
         return ()
@@ -163,7 +193,8 @@ class _Reader:
     def is_overloaded(self, system: Network | None, entries: dict[str, Entry]) -> bool:
         """Apart from the problems, so that it is reported beside a mistake in the question."""
         overloads = list(system.overloads()) if system else []
-        self.collector.attempt(placed, lambda: raise_if_any(overloads), self.root, entries)
+        if not self.wishes.may_overload:
+            self.collector.attempt(placed, lambda: raise_if_any(overloads), self.root, entries)
         return bool(overloads)
 
     def problems(
