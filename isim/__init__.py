@@ -14,28 +14,34 @@ if TYPE_CHECKING:
     from isim.api import (
         Cell,
         Experiment,
+        Figures,
         InputError,
         Result,
         RunError,
         Size,
         build,
+        explain,
         load,
         run,
         size,
+        summary,
     )
 
 __all__ = [
     "Cell",
     "Experiment",
+    "Figures",
     "InputError",
     "Result",
     "RunError",
     "Size",
     "__version__",
     "build",
+    "explain",
     "load",
     "run",
     "size",
+    "summary",
 ]
 
 

@@ -1,8 +1,7 @@
-"""The Python API: load or build an experiment, and run it or size it."""
+"""The Python API: load or build an experiment, and run, size, summarise or explain it."""
 
 import os
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -11,44 +10,34 @@ from isim.experiment.cell import Cell
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import OVERRIDABLE
 from isim.experiment.reading.reader import Wishes, read_data, read_source
+from isim.experiment.reading.target import read_target
 from isim.experiment.reading.text import find_source
 from isim.experiment.reading.tree import from_data
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment
-from isim.experiment.studies.size.answer import Size
-from isim.experiment.studies.size.study import find_size
+from isim.experiment.studies.explain import for_explaining, run_explanation
+from isim.experiment.studies.size.study import for_sizing, run_size
+from isim.experiment.studies.summary.study import for_summary, run_summary
 from isim.experiment.studies.table import run_table
 from isim.model.errors import InputError, RunError, suggestion
 from isim.model.limits import DEFAULT_MAX_MEMORY
-from isim.report.formats import EXPORTS, sheets_of
-from isim.report.terminal import Terminal
+from isim.results import Figures, Result, Size
 
 __all__ = [
     "Cell",
     "Experiment",
+    "Figures",
     "InputError",
     "Result",
     "RunError",
     "Size",
     "build",
+    "explain",
     "load",
     "run",
     "size",
+    "summary",
 ]
-
-
-class Result(result.Result):
-    """What a run gave: its `cells`, with the `experiment` and `environment` that made them.
-
-    It prints as its table, and shows as one in a notebook.
-    """
-
-    def __repr__(self) -> str:
-        shows_greek = (getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf")
-        return Terminal(None, not shows_greek).render(sheets_of([self.to_document()])).plain
-
-    def _repr_markdown_(self) -> str:
-        return EXPORTS["markdown"]([self.to_document()])
 
 
 def load(config: str | os.PathLike[str], **overrides: Any) -> Experiment:
@@ -78,33 +67,82 @@ def run(
     `jobs` is the most worker processes to use, all cores by default, and does not change the
     digits. A cell that would need more than `max_memory` bytes is skipped.
     """
-    with closing(_session(experiment, jobs, max_memory)) as session:
-        table = run_table(experiment, session)
-    if session.interrupted:
-        raise KeyboardInterrupt
-    return Result(**vars(table))
+
+    def study(experiment: Experiment, session: Session) -> result.Result:
+        return run_table(_with_levels(experiment), session)
+
+    return Result(**vars(_carry_out(study, experiment, jobs, max_memory)))
 
 
 def size(
     experiment: Experiment,
-    probability: float | str,
+    probability: float | str | None = None,
     *,
+    percentile: float | str | None = None,
+    key: str | None = None,
     jobs: int | None = None,
     max_memory: float = DEFAULT_MAX_MEMORY,
 ) -> Size:
-    """Find the smallest capacity, time or level whose probability is at most `probability`.
+    """Find what just meets a target, which is a `probability` or a `percentile` such as 99.9.
 
-    As with `isim size`, the experiment's levels play no part, and its methods only if a keyword
-    of `load` has named them. Raises RunError, with the reason, if no level is found.
+    `key` is as in `isim size --for`: "api.servers", say, or "load". Without one it finds the
+    smallest capacity, time or level. The experiment's methods play a part only if a keyword of
+    `load` has named them. Raises RunError, with the reason, if nothing meets the target.
     """
-    target = Entry(from_data(probability, "probability")).probability()
-    with closing(_session(experiment, jobs, max_memory)) as session:
-        return find_size(experiment, session, target)
+    target = read_target(
+        Entry(from_data(probability, "probability")), Entry(from_data(percentile, "percentile"))
+    )
+
+    def study(experiment: Experiment, session: Session) -> result.Result:
+        entry = None if key is None else Entry(from_data(key, "key"))
+        return run_size(for_sizing(experiment, entry), session, target)
+
+    return Size.of(_carry_out(study, experiment, jobs, max_memory))
 
 
-def _session(experiment: Experiment, jobs: int | None, max_memory: float) -> Session:
+def summary(
+    experiment: Experiment, *, jobs: int | None = None, max_memory: float = DEFAULT_MAX_MEMORY
+) -> Figures:
+    """The everyday figures of each node and class, as `isim summary` gives them.
+
+    The experiment needs no event and no levels. Raises RunError if it has no steady state.
+    """
+
+    def study(experiment: Experiment, session: Session) -> result.Result:
+        return run_summary(for_summary(experiment), session)
+
+    return Figures(**vars(_carry_out(study, experiment, jobs, max_memory)))
+
+
+def explain(
+    experiment: Experiment, *, jobs: int | None = None, max_memory: float = DEFAULT_MAX_MEMORY
+) -> Figures:
+    """Where the late customers of a delay spent their time, as `isim explain` gives it."""
+
+    def study(experiment: Experiment, session: Session) -> result.Result:
+        return run_explanation(for_explaining(_with_levels(experiment)), session)
+
+    return Figures(**vars(_carry_out(study, experiment, jobs, max_memory)))
+
+
+def _with_levels(experiment: Experiment) -> Experiment:
+    if not experiment.levels:
+        raise InputError.at(experiment.name, "'levels' is missing.")
+    return experiment
+
+
+def _carry_out(
+    study: Callable[[Experiment, Session], result.Result],
+    experiment: Experiment,
+    jobs: int | None,
+    max_memory: float,
+) -> result.Result:
     if not isinstance(experiment, Experiment):
         raise InputError.at("experiment", "expected what isim.load or isim.build returns.")
     if jobs is not None and jobs < 1:
         raise InputError.at("jobs", f"expected a whole number of 1 or more, not {jobs}.")
-    return Session(jobs, max_memory=max_memory)
+    with closing(Session(jobs, max_memory=max_memory)) as session:
+        found = study(experiment, session)
+    if session.interrupted:
+        raise KeyboardInterrupt
+    return found

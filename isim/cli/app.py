@@ -65,11 +65,39 @@ def isim(
 
 
 @command("run")
-def run(configs: Configs, overrides: Overrides, output: Output, running: Running) -> None:
+def run(
+    configs: Configs,
+    overrides: Overrides,
+    output: Output,
+    running: Running,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="One table over a key, such as api.servers=30..40."),
+    ] = None,
+) -> None:
     """Run every method at every level and print the table."""
     from isim.cli import studies
 
-    studies.run(configs, overrides, output, running)
+    if vary:
+        studies.vary(configs, vary, overrides, output, running)
+    else:
+        studies.run(configs, overrides, output, running)
+
+
+@command("summary")
+def summary(config: Config, overrides: Overrides, output: Output, running: Running) -> None:
+    """Give the everyday figures of each node and class."""
+    from isim.cli import studies
+
+    studies.summary(config, overrides, output, running)
+
+
+@command("explain")
+def explain(config: Config, overrides: Overrides, output: Output, running: Running) -> None:
+    """Show where the late customers spent their time."""
+    from isim.cli import studies
+
+    studies.explain(config, overrides, output, running)
 
 
 @command("sweep-b")
@@ -119,11 +147,19 @@ def size(
     percentile: Annotated[
         str | None, Option(metavar="Q", help="Or as a percentile: 99.999 means 1e-5.")
     ] = None,
+    key: Annotated[
+        str | None,
+        Option(
+            "--for",
+            metavar="KEY",
+            help="NODE.servers, .replicas, .capacity or .waiting_room; or load.",
+        ),
+    ] = None,
 ) -> None:
-    """Find the smallest capacity, time or level that meets a target."""
+    """Find the servers, capacity, load or time that meets a target."""
     from isim.cli import inputs, studies
 
-    studies.size(config, inputs.target(probability, percentile), overrides, output, running)
+    studies.size(config, inputs.target(probability, percentile), key, overrides, output, running)
 
 
 @command("learn")

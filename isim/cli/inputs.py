@@ -9,7 +9,9 @@ from isim.experiment.reading.collector import Collector, read_all
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.reader import Wishes, flag, read_source
 from isim.experiment.reading.settings import read_setting
+from isim.experiment.reading.target import read_target
 from isim.experiment.reading.text import Source, find_source
+from isim.experiment.reading.tree import Node
 from isim.experiment.spec import Experiment
 from isim.model.errors import InputError
 from isim.model.jackson import Jackson
@@ -71,20 +73,8 @@ def memory_size(text: str) -> float:
 
 
 def target(probability: str | None, percentile: str | None) -> Decimal:
-    if probability is not None and percentile is not None:
-        raise InputError.at("--percentile", "give this or --probability, not both.")
-    if probability is not None:
-        return flag("--probability", probability).probability()
-    if percentile is None:
-        raise InputError.at(
-            "--probability", "give the target, such as --probability 1e-9 or --percentile 99.999."
-        )
-    # Below 1 it is far more likely a share, such as 0.999, than meant.
-    entry = flag("--percentile", percentile.strip().removesuffix("%"))
-    wanted = "a percentile from 1 to below 100, such as 99.9"
-    if not 1 <= (value := entry.decimal(wanted)) < 100:
-        raise entry.unexpected(wanted)
-    return (100 - value) / 100
+    given = {"--probability": probability, "--percentile": percentile}
+    return read_target(*(Entry(Node(name, text)) for name, text in given.items()))
 
 
 def tandem_rates(text: str) -> tuple[float, float, float]:

@@ -18,11 +18,12 @@ LEGEND = {RUNNING: "still running, and not yet checked", "*": "unreliable", "!":
 
 
 def rows_of(runs: Sequence[CellRun]) -> Rows:
-    is_sweep = len({(run.job.level, run.job.method_name) for run in runs}) < len(runs)
+    is_sweep = len({(r.job.variant, r.job.level, r.job.method_name) for r in runs}) < len(runs)
     rows: Rows = {}
     for run in runs:
         b = f"{run.job.options.b:g}".replace("inf", "∞") if is_sweep else ""
-        rows.setdefault((level_text(run.job.level), b), {})[run.job.method_name] = run
+        level = ", ".join(filter(None, (run.job.variant, level_text(run.job.level))))
+        rows.setdefault((level, b), {})[run.job.method_name] = run
     return rows
 
 

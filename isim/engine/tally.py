@@ -32,6 +32,8 @@ class Tally:
     comoment: float = 0.0
     # Those of parts of the sample, which a judge may compare.
     parts: tuple["Tally", ...] = field(default=(), repr=False)
+    # Of the score, by where it came about. Each is a ratio.
+    shares: tuple["Tally", ...] = field(default=(), repr=False)
     # A relative error that no longer run would lessen.
     slack: float = 0.0
 
@@ -94,6 +96,7 @@ class Tally:
             tail=tuple(sorted(self.tail + other.tail, reverse=True)[:TAIL_SIZE]),
             divisor=self.divisor + other.divisor if self.divisor and other.divisor else None,
             parts=tuple(map(Tally.__add__, self.parts, other.parts)),
+            shares=tuple(map(Tally.__add__, self.shares, other.shares)),
             slack=self.slack,
         )
 

@@ -35,6 +35,8 @@ class Options:
     delta: float | None = None
     as_printed: bool = False
     dependence: Literal["full", "partial"] = "full"
+    # Set by `isim explain`, and by no file.
+    explains: bool = False
 
     def b_at(self, node: int) -> float:
         assert self.b is not None, "b is chosen before a measure is built"

@@ -39,6 +39,10 @@ class OutOfTimeError(LimitError):
     """The time limit has passed."""
 
 
+class UnsettledError(LimitError):
+    """The network has no steady state, or none within reach."""
+
+
 class BudgetError(LimitError):
     """A trial took more steps than its caller will spend on it."""
 

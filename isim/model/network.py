@@ -70,6 +70,10 @@ class Network(Traffic):
     def label(self, node: int, word: str = "node") -> str:
         return self.stations[node].name or super().label(node, word)
 
+    def written_node(self, node: int | None) -> str | int | None:
+        """As a file would name it."""
+        return None if node is None else self.stations[node].name or node + 1
+
     @property
     def capacity_key(self) -> str:
         """Where a message should send the user to write one."""

@@ -26,6 +26,8 @@ def to_csv(documents: list[Document]) -> str:
 
 
 def _rows(document: Document) -> list[Document]:
+    if "rows" in document:
+        return list(document["rows"])
     if "decay_rate" in document:
         rate = document["decay_rate"]
         return [{"x1": x1, "x2": x2, "decay_rate": rate} for x1, x2 in document["points"]]
@@ -40,6 +42,7 @@ def _rows(document: Document) -> list[Document]:
             "label": view.label(cell["method"]),
             "title": view.experiment["title"],
         }
+        | cell.get("varied", {})
         for cell in document["cells"]
     ]
 

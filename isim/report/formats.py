@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from isim.experiment.result import to_json
 from isim.experiment.spec import Document
-from isim.report import check, size, summaries, tables
+from isim.report import check, everyday, explain, size, summaries, tables
 from isim.report.csv_rows import to_csv
 from isim.report.latex import to_latex
 from isim.report.markdown import to_markdown
@@ -16,6 +16,8 @@ _SHEETS: dict[str, Callable[[Document], list[Sheet]]] = {
     "compare": tables.compare_sheets,
     "compare --published": tables.published_sheets,
     "size": size.size_sheets,
+    "summary": everyday.summary_sheets,
+    "explain": explain.explain_sheets,
     "learn": summaries.learn_sheets,
     "path": summaries.path_sheets,
     "regions": summaries.regions_sheets,

@@ -7,6 +7,7 @@ from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
 from isim.report import figures
 from isim.report.sheet import Column, Group, Sheet, ungrouped
+from isim.report.varied import is_varied, vary_sheets
 from isim.report.view import View, grouped
 
 # The search for a method shows once it adds this share, and this much time, to a cell.
@@ -15,6 +16,8 @@ TOTAL_LEGEND = "The total adds the search for a method or a b, and the error ana
 
 
 def run_sheets(document: Document) -> list[Sheet]:
+    if is_varied(document):
+        return vary_sheets(document)
     view = View(document)
     if view.question.has_levels:
         keys = [view.level_column(view.by_level)]

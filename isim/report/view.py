@@ -44,10 +44,14 @@ class View:
         return self.label(method) + " *" * any(cell.status == "unreliable" for cell in cells)
 
     @property
+    def own_title(self) -> str:
+        nodes = self.network.nodes
+        return str(self.experiment["title"] or f"A network of {nodes} node{'s' * (nodes > 1)}")
+
+    @property
     def title(self) -> str:
         """With the rates of a short Jackson tandem after it, as the papers' captions have."""
-        network, nodes = self.network, self.network.nodes
-        title = str(self.experiment["title"] or f"A network of {nodes} node{'s' * (nodes > 1)}")
+        network, nodes, title = self.network, self.network.nodes, self.own_title
         is_tandem = network.routing == tandem_routing(nodes) and list(network.sources) == [0]
         is_short = nodes < MOST_RATES_IN_A_TITLE and set(network.servers) == {1}
         if not (is_tandem and is_short and network.jackson and isinstance(self.question, Overflow)):
@@ -92,19 +96,21 @@ class View:
         return [levels] * self.question.has_levels + [Column("method", methods, True)]
 
     def footnotes(self, cells: Iterable[Cell], by_b: bool = False) -> list[str]:
-        """Each note once, with the levels, or the values of b, that it is about."""
+        places = ((b_text(cell.b) if by_b else level_text(cell.level), cell) for cell in cells)
+        return self.notes_by("b" if by_b else self.words.symbol, places)
+
+    def notes_by(self, name: str, cells: Iterable[tuple[str, Cell]]) -> list[str]:
+        """Each note once, with the values of `name` that it is about."""
         places: dict[tuple[str, str, str], list[str]] = {}
-        for cell in cells:
+        for place, cell in cells:
             for position, note in enumerate(cell.notes):
                 mark = MARKS[cell.status] if position == 0 else ""
-                place = b_text(cell.b) if by_b else level_text(cell.level)
                 places.setdefault((mark, cell.method, note), []).append(place)
         order = [*self.experiment["methods"], *self.by_method]
         marked_first = sorted(places, key=lambda key: (not key[0], order.index(key[1])))
-        name = "b" if by_b else self.words.symbol
 
         def where(key: tuple[str, str, str]) -> str:
-            return f", {name} = {_listed(places[key])}" if self.question.has_levels else ""
+            return f", {name} = {_listed(places[key])}" if any(places[key]) else ""
 
         return [f"{key[0]}{self.label(key[1])}{where(key)}: {key[2]}" for key in marked_first]
 

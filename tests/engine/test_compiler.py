@@ -24,6 +24,12 @@ time_limit: 9
 ERLANG_B = 0.121876
 # Run with bounds checks on. Together they grow every table, and reach every part of the kernel.
 CHECKED = "overtaken or equal_times or level_1 or unit_of_time or busy_periods or grow"
+CHECKED += " or books_balance or shares_add_up"
+CHECKED_FILES = (
+    "engine/test_events.py",
+    "engine/test_books.py",
+    "experiment/studies/test_explain.py",
+)
 
 
 def python(*arguments, **environment):
@@ -51,7 +57,7 @@ def test_a_change_to_any_source_gives_another_folder(copied_engine):
 
 
 def test_the_kernel_takes_nothing_from_sources_that_are_not_watched():
-    for source in [*compiler.ENGINE.glob("kernel/*.py"), compiler.ENGINE / "state.py"]:
+    for source in [*compiler.ENGINE.glob("kernel/*.py"), *compiler.ENGINE.glob("state/*.py")]:
         ours = [line for line in source.read_text("utf-8").splitlines() if "from isim" in line]
         assert all(line.startswith("from isim.engine.events") for line in ours)
 
@@ -77,8 +83,8 @@ def test_it_is_compiled_once_with_a_notice_and_outside_the_time_limit_and_checks
         assert cell["total_seconds"] < 9
         assert abs(cell["probability"] / ERLANG_B - 1) < 4 * cell["re_percent"] / 100
 
-    tests = str(ROOT / "tests" / "engine" / "test_events.py")
-    checked = python("-m", "pytest", "-q", "-p", "no:cacheprovider", tests, "-k", CHECKED, **cold)
+    tests = [str(ROOT / "tests" / name) for name in CHECKED_FILES]
+    checked = python("-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, "-k", CHECKED, **cold)
     assert "skipped" not in checked.stdout
 
 

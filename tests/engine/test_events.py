@@ -5,7 +5,8 @@ import os
 import pytest
 from scipy import stats
 
-from isim.engine.events import runner, state
+from isim.engine.events import runner
+from isim.engine.events.state import simulation as state
 from tests.support import tagged_chain
 from tests.support.cells import assert_agrees, run_cell
 from tests.support.networks import mild_question, random_phase_network, tandem

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from isim.engine.events import knots
 from isim.engine.events.knots import scaled_knots
-from isim.experiment.reading.node_keys import family_document
+from isim.experiment.reading.distributions import family_document
 from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull

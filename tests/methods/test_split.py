@@ -234,7 +234,7 @@ def test_the_allowance_bounds_the_work_of_thresholds_that_are_far_too_close():
 
 def test_the_allowance_leaves_no_bias(monkeypatch):
     usual = split(tandem(1, 2), 12, STEADY, None, replications=3e6)
-    monkeypatch.setattr(samplers, "TREE_SHARE", 1e-5)
+    monkeypatch.setattr(samplers, "TREE_SHARE", 3e-6)
     cut_short = split(tandem(1, 2), 12, STEADY, None, replications=3e6)
     assert cut_short.steps < 0.7 * usual.steps
     assert_sound(cut_short, 0.5**12, 5)

@@ -45,7 +45,7 @@ def desk(visitors, ahead=None, **keys):
 def share(network, kind, who, level=None, node="desk"):
     event = {"kind": kind, "node": node, "class": who}
     cell = run_cell(network, level, "mc", event, replications=4000)
-    assert cell.hits is not None, cell.notes
+    assert cell.status in ("ok", "unreliable"), cell.notes
     return cell.probability or 0
 
 

@@ -81,7 +81,7 @@ def endless_variance(problem: Problem) -> str | None:
     if not problem.question.is_long_run:
         return None
     for node in np.flatnonzero((network.reaches @ problem.counted > 0) & network.fed).tolist():
-        for what, law in _holding_times(network, node):
+        for what, law in holding_times(network, node):
             if math.isinf(law.cv):
                 return (
                     f"The {what} time at {network.label(node)} has infinite variance, so no error "
@@ -96,7 +96,7 @@ def endless_variance(problem: Problem) -> str | None:
     return None
 
 
-def _holding_times(network: Network, node: int) -> Iterator[tuple[str, Distribution]]:
+def holding_times(network: Network, node: int) -> Iterator[tuple[str, Distribution]]:
     station = network.stations[node]
     for k in np.flatnonzero(network.by_class.fed[:, node]).tolist():
         yield "service", station.times_of(k).service

@@ -1,6 +1,7 @@
 """All that is fixed before roots are run: the tables, the start, and the warm-up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from isim.engine.events.layout import lay_out
@@ -32,7 +33,7 @@ class Plan:
         warm_up = settle(problem, limits) + (problem.level if problem.question.level_is_time else 0)
         return cls(problem, lay_out(problem, restarts=False), warm_up)
 
-    @property
+    @cached_property
     def starts(self) -> Starts:
         return Starts(self.problem, self.layout)
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from isim.engine.events.compiler import NotLoadedError, is_loaded, kernel
 from isim.engine.events.records import Memory, Rows, rows
 from isim.engine.events.state import simulation as state
-from isim.engine.events.state.books import Account, Stamp
+from isim.engine.events.state.books import ACTIVITIES, Account, Entry, Stamp
 from isim.engine.events.state.path import HORIZON, Actor, Clock
 from isim.engine.events.state.splitting import NAMED, PER_NODE, Saved
 from isim.model.arrays import Floats
@@ -19,7 +19,7 @@ from isim.model.limits import Limits
 # A few hundredths of a second, for a path of ordinary size.
 WORK_PER_CALL = 200_000
 GROWING = {
-    state.NEEDS_ACTORS: ("actors", "clocks", "stamps"),
+    state.NEEDS_ACTORS: ("actors", "clocks", "stamps", "ledgers"),
     state.NEEDS_STACK: ("stack",),
     state.NEEDS_SIGHTINGS: ("sightings",),
 }
@@ -63,8 +63,17 @@ class Runner:
             self.memory.set(stamps=rows(Stamp, len(tables["actors"])))
         classes = len(tables["visits"]) // len(tables["nodes"])
         self.memory.set(accounts=rows(Account, len(tables["visits"]) + classes))
-        self.memory.set(keeps_books=True, takes_plain_copy=False)
+        self.memory.set(keeps_books=True, takes_plain_copy=False, bin_count=0)
         return tables["accounts"]
+
+    def open_ledgers(self) -> None:
+        """Before the first root. `late_times` then adds up the ledgers of those who are late."""
+        self.open_books()
+        actors, width = (
+            len(self.memory.tables["actors"]),
+            ACTIVITIES * len(self.memory.tables["nodes"]),
+        )
+        self.memory.set(ledgers=np.zeros((actors, width), Entry.dtype), late_times=np.zeros(width))
 
     def start(self, actors: Rows, starters: Rows) -> None:
         """The next root begins with these, and with these customers."""
@@ -113,7 +122,8 @@ class Runner:
         for name in self.memory.tables.keys() & GROWING[need]:
             old = self.memory.tables[name]
             if length > len(old):
-                self.limits.check_memory(2 * length * old.itemsize, "Following every customer")
-                new = np.zeros(length, old.dtype)
+                size = length * math.prod(old.shape[1:]) * old.itemsize
+                self.limits.check_memory(2 * size, "Following every customer")
+                new = np.zeros((length, *old.shape[1:]), old.dtype)
                 new[: len(old)] = old
                 self.memory.set(**{name: new})

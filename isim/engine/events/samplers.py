@@ -54,6 +54,8 @@ class LongRunSampler(KernelSampler):
     problem: Problem
     regimes: list[Regime]
     work_per_path: float
+    # The tally also tells where those who are late have spent their time.
+    explains: bool = False
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
         duration = paths / float(self.problem.network.arrival_rates.sum()) / ROOTS_PER_CHUNK
@@ -62,18 +64,32 @@ class LongRunSampler(KernelSampler):
         # By regime, root and half: what it would add in its share of the root's duration.
         shape = (len(self.regimes), ROOTS_PER_CHUNK, 2)
         log_scores, exposures, steps = np.full(shape, -np.inf), np.zeros(shape), 0
+        fewest_rungs = min(regime.plan.rungs for regime in self.regimes if regime.plan)
+        late_times = []
         for row, regime in enumerate(self.regimes):
             if plan := regime.plan:
                 runner = Runner(plan.layout | allowance, rng, limits)
+                if self.explains:
+                    runner.open_ledgers()
                 length = arrivals / plan.arrival_rate
-                log_score, exposure = _run_roots(runner, plan, length, rng).transpose(2, 0, 1)
+                found, spent = _run_roots(runner, plan, length, rng)
                 weight = regime.share * duration / length
-                log_scores[row], exposures[row] = log_score + math.log(weight), exposure * weight
+                log_scores[row] = found[..., 0] + math.log(weight)
+                exposures[row] = found[..., 1] * weight
+                late_times.append(spent * math.ldexp(weight, fewest_rungs - plan.rungs))
                 steps += runner.steps
             elif isinstance(self.problem.question, TimeAbove):
                 exposures[row] = regime.share * duration / 2
         tally = _with_parts(log_scores, exposures, paths, steps)
-        return replace(tally, slack=max(regime.unsettled for regime in self.regimes))
+        slack = max(regime.unsettled for regime in self.regimes)
+        return replace(tally, slack=slack, shares=_shares(np.sum(late_times, axis=0), paths))
+
+
+def _shares(late_times: Floats, paths: int) -> tuple[Tally, ...]:
+    """From (roots, columns): each column over all of them."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(late_times.T)
+    return tuple(Tally.of_ratio(column, late_times.sum(axis=1), paths, 0) for column in logs)
 
 
 def _with_parts(log_scores: Floats, exposures: Floats, paths: int, steps: int) -> Tally:
@@ -89,13 +105,22 @@ def _with_parts(log_scores: Floats, exposures: Floats, paths: int, steps: int) -
     return replace(tally(), parts=tuple(parts))
 
 
-def _run_roots(runner: Runner, plan: Plan, length: float, rng: Generator) -> Floats:
-    """(roots, halves, 2): the log score and the exposure. Every other root starts high."""
-    starts, found = plan.starts, np.empty((ROOTS_PER_CHUNK, 2, 2))
+def _run_roots(runner: Runner, plan: Plan, length: float, rng: Generator) -> tuple[Floats, Floats]:
+    """(roots, halves, 2) of log scores and exposures, and (roots, columns) of late times."""
+    late_times = runner.memory.tables.get("late_times", np.zeros(0))
+    found, spent = np.empty((ROOTS_PER_CHUNK, 2, 2)), np.empty((ROOTS_PER_CHUNK, len(late_times)))
     for root in range(ROOTS_PER_CHUNK):
-        runner.start(*starts.of_a_long_run(rng, is_high=bool(root % 2)))
-        # A random length, so that clockwork is met at any point of its period.
-        warm_up = max(plan.warm_up, WARM_UP_SHARE * length) * (1 + rng.random() / 2)
-        runner.run_for(warm_up + starts.outlook.period * rng.random(), grows_trees=False)
+        warm_up_a_root(runner, plan, length, rng, is_high=bool(root % 2))
+        late_times[:] = 0
         found[root] = [runner.run_for(length / 2) for _ in range(2)]
-    return found
+        spent[root] = late_times
+    return found, spent
+
+
+def warm_up_a_root(
+    runner: Runner, plan: Plan, length: float, rng: Generator, is_high: bool
+) -> None:
+    runner.start(*plan.starts.of_a_long_run(rng, is_high))
+    # A random length, so that clockwork is met at any point of its period.
+    warm_up = max(plan.warm_up, WARM_UP_SHARE * length) * (1 + rng.random() / 2)
+    runner.run_for(warm_up + plan.starts.outlook.period * rng.random(), grows_trees=False)

@@ -12,7 +12,7 @@ from isim.engine.events.outlook import Outlook, time_left
 from isim.engine.events.runner import Runner
 from isim.engine.events.starts import Starts, is_clockwork
 from isim.model.arrays import Flags, Floats
-from isim.model.errors import LimitError
+from isim.model.errors import UnsettledError
 from isim.model.limits import Limits
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -65,7 +65,6 @@ def least_warm_up(network: Network) -> float:
 def _settle(problem: Problem, limits: Limits) -> float:
     network, layout = problem.network, lay_out(problem, restarts=False)
     starts = Starts(problem, layout)
-    limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
     # The outcome only plans runs, so one fixed stream serves every method and seed.
     rng = np.random.default_rng(0)
     runner, warm_up = Runner(layout, rng, limits), least_warm_up(network)
@@ -75,6 +74,7 @@ def _settle(problem: Problem, limits: Limits) -> float:
     )
     grew, culprit = np.zeros(network.nodes, dtype=bool), network.bottleneck
     while warm_up * rate <= most_steps:
+        limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
         means, cycles = _watch(runner, starts, warm_up, rng)
         has_cycles = problem.question.is_long_run or cycles >= BATCHES * PATHS
         if has_cycles and have_forgotten(means):
@@ -83,14 +83,14 @@ def _settle(problem: Problem, limits: Limits) -> float:
             _rise_steadily(means) & starts.outlook.may_grow & (warm_up > starts.outlook.patience)
         )
         if (grows & grew).any():
-            raise LimitError(
+            raise UnsettledError(
                 f"The queue at {network.label(int(np.argmax(grows & grew)))} keeps growing, so "
                 "there is no steady state. Give it or the nodes that block it more servers, "
                 "or let fewer arrive."
             )
         grew, warm_up = grows, 2 * warm_up
         culprit = int(means.var(axis=(0, 1)).argmax())
-    raise LimitError(
+    raise UnsettledError(
         f"The network does not reach its steady state within {most_steps:.2g} steps. The queue at "
         f"{network.label(culprit)} is the slowest, and may grow for ever. "
         f"Raise max_steps, which is {limits.max_steps:.0f}, to wait longer."

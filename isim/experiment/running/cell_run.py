@@ -132,6 +132,7 @@ class CellRun:
         elif isinstance(outcome, Solved):
             self._finish(verdict.solved_cell(self.job, outcome))
         else:
+            self.progress.is_unsettled = outcome.is_unsettled
             self._finish(verdict.stopped_cell(self.job, outcome))
 
     def _on_sampled(self, first: int, outcomes: dict[int, Sampled | Stop] | Stop) -> None:

@@ -30,6 +30,8 @@ class Progress:
     cell: Cell | None = None
     # With every preparation, and with chunks that were run and not needed.
     total_seconds: float = 0.0
+    # The cell was skipped for want of a steady state.
+    is_unsettled: bool = False
 
 
 @cache

@@ -33,11 +33,11 @@ def warning_of(run: CellRun, workers: int) -> str | None:
 
 def shortcut_of(runs: Sequence[CellRun], seconds: float) -> str | None:
     """For a user who has waited this long, if only `auto` is left and has nothing to add."""
-    solved = {run.job.level for run in runs if run.is_solve and _is_answered(run)}
+    solved = {run.job.problem for run in runs if run.is_solve and _is_answered(run)}
     left = [run.job for run in runs if not run.is_done]
     if seconds < IMPATIENT_SECONDS or not left:
         return None
-    if any(job.method_name != Auto.name or job.level not in solved for job in left):
+    if any(job.method_name != Auto.name or job.problem not in solved for job in left):
         return None
     return (
         "The exact values are known, and auto only checks them. "

@@ -34,6 +34,8 @@ class Job:
     max_memory: float
     seed: int
     max_states: float = math.inf
+    # Such as `api.servers = 30`, where the cells of a command differ in their networks.
+    variant: str = ""
 
     @classmethod
     def of(cls, experiment: Experiment, spec: MethodSpec, level: Level, max_memory: float) -> "Job":
@@ -62,10 +64,9 @@ class Job:
     def key(self) -> str:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
-        if self.level is None:
-            return f"{self.method_name}{b}"
         symbol = self.problem.question.words_for(self.problem.network).symbol
-        return f"{self.method_name}{b} at {symbol} = {self.level}"
+        places = [self.variant, f"{symbol} = {self.level}" * (self.level is not None)]
+        return " at ".join(filter(None, [self.method_name + b, ", ".join(filter(None, places))]))
 
     @property
     def likely_paths(self) -> int:

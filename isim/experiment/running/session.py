@@ -101,13 +101,13 @@ class Session:
             self.pool.advance()
             checkpoint.save_if_due()
             if any(run.awaits_compiler for run in schedule.active):
-                self._compile()
+                self.compile()
             self._warn_of_long_cells(schedule.active, warned)
             if not shortcut and (shortcut := shortcut_of(runs, time.monotonic() - began)):
                 self.notify(shortcut)
             self.on_progress(schedule.share_done, "")
 
-    def _compile(self) -> None:
+    def compile(self) -> None:
         """Here, so that the workers find it done."""
         if not compiler.is_compiled():
             is_kept = compiler.cache_folder() is not None

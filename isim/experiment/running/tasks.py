@@ -15,7 +15,7 @@ from isim.experiment.running.cargo import Deadline
 from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.preparing import Prepared, prepare_sampler
 from isim.methods.base import Estimator, Solver
-from isim.model.errors import LimitError, OutOfTimeError
+from isim.model.errors import LimitError, OutOfTimeError, UnsettledError
 from isim.model.limits import Limits
 
 
@@ -28,11 +28,13 @@ class Stop:
     is_out_of_time: bool = False
     # The CPU time spent before it stopped.
     seconds: float = 0.0
+    is_unsettled: bool = False
 
     @classmethod
     def of(cls, error: Exception) -> "Stop":
         if isinstance(error, LimitError):
-            return cls("skipped", str(error), isinstance(error, OutOfTimeError))
+            stop = cls("skipped", str(error), isinstance(error, OutOfTimeError))
+            return replace(stop, is_unsettled=isinstance(error, UnsettledError))
         return cls("failed", f"It failed with {type(error).__name__}: {error}".rstrip(": .") + ".")
 
 

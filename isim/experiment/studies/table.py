@@ -15,10 +15,10 @@ def run_table(experiment: Experiment, session: Session, command: str = "run") ->
         for spec in experiment.methods
     ]
     cells = session.run(jobs, session.checkpoint(experiment, command))
-    return session.result(experiment, command, _with_vrr(cells, experiment.baseline))
+    return session.result(experiment, command, with_vrr(cells, experiment.baseline))
 
 
-def _with_vrr(cells: list[Cell], baseline: str | None) -> list[Cell]:
+def with_vrr(cells: list[Cell], baseline: str | None) -> list[Cell]:
     rtvs = {cell.level: cell.rtv for cell in cells if cell.method == baseline}
     return [
         replace(cell, vrr=rtv / cell.rtv) if (rtv := rtvs.get(cell.level)) and cell.rtv else cell

@@ -32,6 +32,7 @@ class RootDesign(Design):
     regimes: list[Regime]
     # For each regime in which somebody arrives, a run of the same plan or nearly.
     pilots: list[Pilot]
+    explains: bool = False
     is_bounded = True
 
     def __post_init__(self) -> None:
@@ -47,7 +48,7 @@ class RootDesign(Design):
     def sampler(self, setup: Setup) -> Sampler:
         if not self._plans[0].warm_up:
             return CycleSampler(self._plans[0], self._work)
-        return LongRunSampler(simulated_part(self.problem), self.regimes, self._work)
+        return LongRunSampler(simulated_part(self.problem), self.regimes, self._work, self.explains)
 
     @property
     def sample_rule(self) -> SampleRule:

@@ -33,4 +33,4 @@ class Split(Estimator):
                 pilots.append(pilot)
                 if pilot.tally.has_estimate:
                     log_found = max(log_found, pilot.tally.log_estimate + math.log(regime.share))
-        return RootDesign(problem, regimes, pilots)
+        return RootDesign(problem, regimes, pilots, options.explains)

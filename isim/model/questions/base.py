@@ -211,7 +211,7 @@ class Question(ABC):
         return (name := self.class_name(network)) and f" of class {name}"
 
     def written_node(self, network: Network) -> str | int | None:
-        return None if self.node is None else network.stations[self.node].name or self.node + 1
+        return network.written_node(self.node)
 
 
 def level_text(level: Level) -> str:

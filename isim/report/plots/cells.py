@@ -13,6 +13,7 @@ from isim.experiment.spec import Document
 from isim.model.questions.base import Level, level_text
 from isim.report.figures import b_text
 from isim.report.plots.axes import legend, log_y, panels, whole_x
+from isim.report.varied import VariedView, is_varied
 from isim.report.view import View, grouped
 
 MARKERS = "osD^v<>PX"
@@ -52,23 +53,49 @@ def _curve(
     axes.plot(xs, doubted, linestyle="", markerfacecolor="white", markersize=8, **style)
 
 
-def _position(view: View, cell: Cell) -> Level:
-    """With no levels, the methods stand side by side."""
-    return list(view.by_method).index(cell.method) if cell.level is None else cell.level
+def _lines(view: View) -> dict[str, list[tuple[Level, Cell]]]:
+    """By label, the cells with their places along the x axis."""
+    lines: dict[tuple[str, Level], list[tuple[Level, Cell]]] = {}
+    for row, cell in enumerate(view.cells):
+        x, level = cell.level, None
+        if isinstance(view, VariedView):
+            x = view.values[row] if _are_numbers(view) else _names(view).index(view.texts[row])
+            level = cell.level if view.shows_levels else None
+        elif x is None:
+            x = list(view.by_method).index(cell.method)
+        lines.setdefault((cell.method, level), []).append((x, cell))
+    labelled = {}
+    for (method, level), points in lines.items():
+        label = view.starred(method, (cell for _, cell in points))
+        label += f", {view.words.symbol} = {level_text(level)}" * (level is not None)
+        labelled[label] = sorted(points, key=lambda point: point[0])
+    return labelled
+
+
+def _are_numbers(view: VariedView) -> bool:
+    return all(isinstance(value, int | float) for value in view.values)
+
+
+def _names(view: View) -> list[str]:
+    """What stands side by side where there are no numbers to go by."""
+    if isinstance(view, VariedView):
+        return [] if _are_numbers(view) else list(dict.fromkeys(view.texts))
+    return [] if view.question.has_levels else list(map(view.label, view.by_method))
 
 
 def _by_level(axes: Axes, view: View, value: Callable[[Cell], float | None]) -> None:
-    for number, (method, cells) in enumerate(view.by_method.items()):
-        cells = sorted(cells, key=lambda cell: cell.level)
-        xs = [_position(view, cell) for cell in cells]
-        _curve(axes, xs, cells, value, number, view.starred(method, cells))
-    if not view.question.has_levels:
-        axes.set_xticks(range(len(view.by_method)), map(view.label, view.by_method))
-        axes.set_xlim(-0.5, len(view.by_method) - 0.5)
-    elif view.question.level_is_time:
-        axes.set_xlabel(view.words.axis)
+    for number, (label, points) in enumerate(_lines(view).items()):
+        _curve(axes, [x for x, _ in points], [cell for _, cell in points], value, number, label)
+    label, is_whole = view.words.axis, not view.question.level_is_time
+    if isinstance(view, VariedView):
+        label, is_whole = view.key, all(isinstance(each, int) for each in view.values)
+    if names := _names(view):
+        axes.set_xticks(range(len(names)), names)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    elif is_whole:
+        whole_x(axes, label)
     else:
-        whole_x(axes, view.words.axis)
+        axes.set_xlabel(label)
     legend(axes)
 
 
@@ -79,11 +106,12 @@ def _explain_marks(row: SubFigure, view: View, more: str = "") -> None:
 
 
 def draw_run(row: SubFigure, document: Document) -> None:
-    view = View(document)
+    view = VariedView(document) if is_varied(document) else View(document)
     answers, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
     if "log10_target" in document:
-        label = f"answer: {level_text(document['level'])}"
-        answers.axvline(document["level"], color="0.3", ls=":", label=label, gid="listed")
+        answer = document["value" if "value" in document else "level"]
+        label = f"answer: {level_text(answer)}"
+        answers.axvline(answer, color="0.3", ls=":", label=label, gid="listed")
     _answers(answers, view, document.get("log10_target"))
     for axes in error:
         _by_level(axes, view, lambda cell: cell.re_percent)
@@ -106,14 +134,15 @@ def _answers(axes: Axes, view: View, log10_target: float | None) -> None:
     if log10_target is not None:
         axes.axhline(height(log10_target), color="0.3", ls="--", label="target", gid="listed")
     _by_level(axes, view, lambda cell: height(cell.log10_probability))
-    for number, cells in enumerate(view.by_method.values()):
-        for cell in cells:
-            _interval(axes, _position(view, cell), cell, height, f"C{number % 10}")
+    for number, points in enumerate(_lines(view).values()):
+        for x, cell in points:
+            _interval(axes, x, cell, height, f"C{number % 10}")
+    answer = view.words.answer + (view.at_its_level if isinstance(view, VariedView) else "")
     if is_tiny:
-        axes.set_ylabel(f"log10 of {view.words.answer}")
+        axes.set_ylabel(f"log10 of {answer}")
         axes.grid(alpha=0.25)
     else:
-        log_y(axes, view.words.answer)
+        log_y(axes, answer)
 
 
 def _interval(

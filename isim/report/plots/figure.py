@@ -10,7 +10,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure, SubFigure
 
 from isim.experiment.spec import Document
-from isim.report.plots import cells, maps
+from isim.report.plots import cells, maps, shares
+from isim.report.varied import is_varied
 from isim.report.view import View
 
 _DRAWERS: dict[str, Callable[[SubFigure, Document], None]] = {
@@ -19,6 +20,8 @@ _DRAWERS: dict[str, Callable[[SubFigure, Document], None]] = {
     "sweep-b": cells.draw_sweep,
     "compare": cells.draw_comparison,
     "compare --published": cells.draw_comparison,
+    "summary": shares.draw_summary,
+    "explain": shares.draw_explanation,
     "learn": maps.draw_learning,
     "path": maps.draw_path,
     "regions": maps.draw_regions,
@@ -46,7 +49,9 @@ def draw(documents: list[Document], file_format: str) -> bytes:
             row = figure.add_subfigure(rows[position])
             if "experiment" in document:
                 # Matplotlib's own wrapping parses formulas even when they are off.
-                row.suptitle(textwrap.fill(View(document).title, 110))
+                view = View(document)
+                title = view.own_title if is_varied(document) else view.title
+                row.suptitle(textwrap.fill(title, 110))
             _DRAWERS[document.get("command", "run")](row, document)
         output = io.BytesIO()
         figure.savefig(output, format=file_format, dpi=100)

@@ -5,10 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from isim.experiment.studies.size.curve import Reading
-from isim.experiment.studies.size.effort import ROUGH_RE, find
-from isim.experiment.studies.size.scale import Scale, TimeScale
-from isim.experiment.studies.size.search import Search, UnansweredError
+from isim.experiment.studies.size.scale import LoadScale, Reading, Scale, TimeScale
+from isim.experiment.studies.size.search import ROUGH_RE, Search, UnansweredError
 
 LOG_TARGET = math.log(1e-9)
 TAILS = {
@@ -23,14 +21,15 @@ TAILS = {
 
 def searched(tail, scale, rng=None, asked_re=None):
     """The search, and the (level, error) of each reading. 5% takes 2e7 steps, as splitting does."""
-    search, calls = Search(scale, -LOG_TARGET), {}
+    calls = {}
 
     def read(level, error):
         noise = error if rng else 0.0
         excess = tail(level) - LOG_TARGET + (rng.normal(0, noise) if rng else 0)
         return calls.setdefault((level, noise), Reading(level, excess, noise, 5e4 / error**2))
 
-    find(search, read, 8, asked_re)
+    search = Search(scale, -LOG_TARGET, read)
+    search.find(8, asked_re)
     return search, list(calls)
 
 
@@ -38,7 +37,7 @@ def searched(tail, scale, rng=None, asked_re=None):
 @pytest.mark.parametrize("name", TAILS)
 def test_exact_readings_end_on_neighbours_in_a_few_tries(name, scale):
     search, calls = searched(TAILS[name], scale)
-    level = search.high.level
+    level = search.high.point
     assert TAILS[name](level) <= LOG_TARGET < TAILS[name](scale.before(level))
     assert len(calls) <= 12
 
@@ -50,8 +49,8 @@ def test_noisy_readings_end_at_the_target_and_are_precise_only_there(name, scale
     for _ in range(40):
         search, calls = searched(tail, scale, rng)
         low, high = search.low, search.high
-        assert tail(high.level) - LOG_TARGET < 4 * high.error
-        assert tail(low.level) - LOG_TARGET > -4 * low.error
+        assert tail(high.point) - LOG_TARGET < 4 * high.error
+        assert tail(low.point) - LOG_TARGET > -4 * low.error
         assert all(abs(tail(x) - LOG_TARGET) < 1.5 for x, error in calls if error < ROUGH_RE)
         tries.append(len(calls))
     assert np.median(tries) <= 14
@@ -66,17 +65,16 @@ def test_an_error_that_is_asked_for_holds_on_both_sides():
 
 @pytest.mark.parametrize("answer", [1, 2, 17, 4000, 10**6])
 def test_a_step_that_gives_no_slope_is_found(answer):
-    assert searched(lambda level: -30.0 * (level >= answer), Scale())[0].high.level == answer
+    assert searched(lambda level: -30.0 * (level >= answer), Scale())[0].high.point == answer
 
 
 def test_readings_that_are_closer_than_asked_do_not_hide_a_jump():
-    search = Search(TimeScale(), -LOG_TARGET)
-
     def read(level, _):
         return Reading(level, (0.45 if level < 6 else -0.2) - 0.002 * level**2, 0.01, 1000)
 
-    find(search, read, 8, 0.1)
-    assert (search.low.level, search.high.level) == (5.99, 6)
+    search = Search(TimeScale(), -LOG_TARGET, read)
+    search.find(8, 0.1)
+    assert (search.low.point, search.high.point) == (5.99, 6)
 
 
 def test_the_search_steps_back_from_a_level_with_no_answer_but_not_for_ever():
@@ -88,9 +86,15 @@ def test_the_search_steps_back_from_a_level_with_no_answer_but_not_for_ever():
 
         return tail
 
-    assert searched(tail_up_to(24), Scale())[0].high.level == 21
+    assert searched(tail_up_to(24), Scale())[0].high.point == 21
     with pytest.raises(UnansweredError):
         searched(tail_up_to(15), Scale())
+
+
+def test_a_load_has_three_digits_and_falls_as_the_point_rises():
+    scale = LoadScale()
+    assert [scale.value(scale.up(1 / load)) for load in (0.8769, 1.239, 3)] == [0.876, 1.23, 3]
+    assert [scale.value(step(1)) for step in (scale.before, scale.after)] == [1.01, 0.999]
 
 
 def test_times_have_three_digits():

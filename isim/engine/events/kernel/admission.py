@@ -48,6 +48,7 @@ def offer(sim: Simulation, customer: int, visit: int, place: int) -> None:
 def admit(sim: Simulation, customer: int, node: Node, place: int) -> None:
     sim.actors[customer].place = place
     change_content(sim, sim.stations[place], customer, 1)
+    books.admit(sim, customer)
     seek_service(sim, node, sim.stations[place], customer)
 
 

@@ -1,7 +1,10 @@
-"""The accounts of a plain run. Each function does nothing unless books are kept."""
+"""The accounts of a run. Each function that the model calls does nothing unless books are kept."""
 
+from isim.engine.events.kernel import ledgers
 from isim.engine.events.kernel.linking import compiled, inlined
-from isim.engine.events.state.books import Account
+from isim.engine.events.kernel.pointers import bits_of
+from isim.engine.events.kernel.sharing import service_age
+from isim.engine.events.state.books import BIN_BITS, IS_BLOCKED, WAITS, Account
 from isim.engine.events.state.simulation import Simulation
 
 
@@ -19,14 +22,71 @@ def in_network(sim: Simulation, customer: int) -> Account:
 def enter_network(sim: Simulation, customer: int) -> None:
     if sim.keeps_books:
         in_network(sim, customer).offered += 1
-        sim.stamps[customer].entered = sim.path.now
+        stamp = sim.stamps[customer]
+        stamp.entered, stamp.waits, stamp.was_let_in = sim.path.now, 0.0, False
+        ledgers.clear(sim, customer)
 
 
 @inlined
 def reach_node(sim: Simulation, customer: int) -> None:
     if sim.keeps_books:
         at_node(sim, customer).offered += 1
-        sim.stamps[customer].arrived = sim.path.now
+        stamp = sim.stamps[customer]
+        stamp.arrived, stamp.wait, stamp.served = sim.path.now, 0.0, 0
+        if not sim.watches_all:
+            ledgers.clear(sim, customer)
+        ledgers.turn_to(sim, customer, WAITS)
+
+
+@inlined
+def admit(sim: Simulation, job: int) -> None:
+    """A job is a customer, or one piece of it."""
+    if sim.keeps_books:
+        stamp = sim.stamps[job]
+        stamp.arrived = stamp.present_until = sim.path.now
+        stamp.has_begun, stamp.served = False, 0
+        sim.stamps[ledgers.customer_of(sim, job)].was_let_in = True
+
+
+@compiled
+def backdate(sim: Simulation, customer: int, age: float) -> None:
+    """For one whom a root starts with, in a service of this age."""
+    if sim.keeps_books and sim.stamps[customer].served:
+        stamp = sim.stamps[customer]
+        stamp.entered = stamp.arrived = stamp.present_until = -age
+
+
+@inlined
+def serve(sim: Simulation, job: int, goes_on: bool) -> None:
+    """Its service has begun, and from now on it goes on or stands still."""
+    if sim.keeps_books:
+        end_wait(sim, job)
+        ledgers.switch(sim, job, goes_on)
+
+
+@compiled
+def end_wait(sim: Simulation, job: int) -> None:
+    stamp = sim.stamps[job]
+    if not stamp.has_begun:
+        pieces = sim.nodes[sim.visits[sim.actors[job].visit].node].fan_out
+        sim.stamps[ledgers.customer_of(sim, job)].wait += (sim.path.now - stamp.arrived) / pieces
+        stamp.has_begun = True
+
+
+@inlined
+def finish_service(sim: Simulation, job: int) -> None:
+    if sim.keeps_books:
+        actor, account = sim.actors[job], at_node(sim, job)
+        account.work += service_age(sim, sim.stations[actor.place], actor)
+        account.presence += sim.path.now - sim.stamps[job].present_until
+        sim.stamps[ledgers.customer_of(sim, job)].present_until = sim.path.now
+        ledgers.switch(sim, job, False)
+
+
+@inlined
+def block(sim: Simulation, customer: int) -> None:
+    if sim.keeps_books:
+        ledgers.turn_to(sim, customer, IS_BLOCKED)
 
 
 @compiled
@@ -34,7 +94,8 @@ def turn_away(sim: Simulation, customer: int) -> None:
     if sim.keeps_books:
         at_node(sim, customer).lost += 1
         in_network(sim, customer).lost += 1
-        close(sim, customer, True)
+        if sim.stamps[customer].was_let_in:
+            close_journey(sim, customer)
 
 
 @compiled
@@ -42,7 +103,8 @@ def give_up(sim: Simulation, customer: int) -> None:
     if sim.keeps_books:
         at_node(sim, customer).gone += 1
         in_network(sim, customer).gone += 1
-        close(sim, customer, True)
+        end_wait(sim, customer)
+        close_visit(sim, customer, True)
 
 
 @inlined
@@ -50,12 +112,34 @@ def leave_node(sim: Simulation, customer: int, leaves_network: bool) -> None:
     if sim.keeps_books:
         at_node(sim, customer).served += 1
         in_network(sim, customer).served += leaves_network
-        close(sim, customer, leaves_network)
+        close_visit(sim, customer, leaves_network)
 
 
 @compiled
-def close(sim: Simulation, customer: int, leaves_network: bool) -> None:
-    stamp = sim.stamps[customer]
-    at_node(sim, customer).stays += sim.path.now - stamp.arrived
+def close_visit(sim: Simulation, customer: int, leaves_network: bool) -> None:
+    stamp, account = sim.stamps[customer], at_node(sim, customer)
+    account.presence += sim.path.now - stamp.present_until
+    add_stay(sim, account, sim.path.now - stamp.arrived, stamp.wait)
+    stamp.waits += stamp.wait
     if leaves_network:
-        in_network(sim, customer).stays += sim.path.now - stamp.entered
+        close_journey(sim, customer)
+
+
+@compiled
+def close_journey(sim: Simulation, customer: int) -> None:
+    stamp, account = sim.stamps[customer], in_network(sim, customer)
+    account.presence += sim.path.now - stamp.entered
+    add_stay(sim, account, sim.path.now - stamp.entered, stamp.waits)
+
+
+@compiled
+def add_stay(sim: Simulation, account: Account, stay: float, wait: float) -> None:
+    account.left += 1
+    account.stays += stay
+    account.waits += wait
+    if sim.bin_count:
+        row = (bits_of(max(stay, 0.0)) >> (52 - BIN_BITS)) - sim.lowest_bin
+        own = sim.bins[account.first_bin + min(max(row, 0), sim.bin_count - 1)]
+        own.count += 1
+        own.total += stay
+        own.least, own.most = min(own.least, stay), max(own.most, stay)

@@ -78,8 +78,11 @@ def rebase(sim: Simulation) -> None:
         sim.actors[actor].clock_began -= path.now
         sim.actors[actor].timed_since -= path.now
     for actor in range(min(path.actors, len(sim.stamps))):
-        sim.stamps[actor].entered -= path.now
-        sim.stamps[actor].arrived -= path.now
+        stamp = sim.stamps[actor]
+        stamp.entered -= path.now
+        stamp.arrived -= path.now
+        stamp.present_until -= path.now
+        stamp.written_until -= path.now
     for number in range(len(sim.stations)):
         station = sim.stations[number]
         station.stays += station.present * path.now

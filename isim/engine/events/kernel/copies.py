@@ -14,12 +14,13 @@ from isim.engine.events.state.simulation import Simulation
 
 @inlined
 def words_to_save(sim: Simulation) -> int:
+    books = size_of(sim.stamps[0]) + len(sim.late_times) if sim.keeps_books else 0
     return int(
         1
         + size_of(sim.path)
         + size_of(sim.stations[0]) * len(sim.stations)
         + size_of(sim.lines[0]) * len(sim.lines)
-        + size_of(sim.actors[0]) * sim.path.actors
+        + (size_of(sim.actors[0]) + books) * sim.path.actors
         + size_of(sim.clocks[0]) * sim.path.clocks
     )
 
@@ -64,6 +65,9 @@ def transfer(sim: Simulation, saves: bool) -> int:
     at = transfer_rows(sim, saves, at, sim.stations[0], len(sim.stations))
     at = transfer_rows(sim, saves, at, sim.lines[0], len(sim.lines))
     at = transfer_rows(sim, saves, at, sim.actors[0], sim.path.actors)
+    if sim.keeps_books and len(sim.late_times):
+        at = transfer_rows(sim, saves, at, sim.stamps[0], sim.path.actors)
+        at = transfer_rows(sim, saves, at, sim.ledgers[0], sim.path.actors * len(sim.late_times))
     return transfer_rows(sim, saves, at, sim.clocks[0], sim.path.clocks)
 
 

@@ -3,8 +3,9 @@
 import math
 
 from isim.engine.events.kernel.draws import age_row
-from isim.engine.events.kernel.lateness import read_lateness, service_age
+from isim.engine.events.kernel.lateness import read_lateness
 from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.sharing import service_age
 from isim.engine.events.state.path import HORIZON, MACHINE, SERVED, WAITING, Station
 from isim.engine.events.state.simulation import ABANDON, Simulation
 from isim.engine.events.state.splitting import (

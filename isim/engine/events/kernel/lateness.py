@@ -5,6 +5,7 @@ It counts those who are late already, so that they need not be followed until th
 
 from isim.engine.events.kernel import scores
 from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.kernel.sharing import service_age
 from isim.engine.events.state.model import NOBODY, SHARED, Node, Visit
 from isim.engine.events.state.path import BLOCKED, SERVED, Actor, Station
 from isim.engine.events.state.simulation import DELAY, Simulation
@@ -48,13 +49,6 @@ def read_served(sim: Simulation, customer: Actor) -> None:
         beside = max(station.present + station.surplus - station.on_duty, 0.0)
     used = min(service_age(sim, station, customer), visit.usable_service)
     read_customer(sim, customer, visit, visit.service_to_come - used, beside * node.work)
-
-
-@inlined
-def service_age(sim: Simulation, station: Station, customer: Actor) -> float:
-    if sim.nodes[station.node].discipline == SHARED or station.is_down:
-        return customer.work_done + (sim.path.now - station.speed_since) * station.speed
-    return sim.path.now - customer.clock_began
 
 
 @inlined

@@ -159,6 +159,17 @@ def size_of(typing: Any, record: Pointer) -> Any:
 
 
 @intrinsic
+def row_of(typing: Any, first: Pointer, record: Pointer) -> Any:
+    """How many rows after the first of its table a record lies."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        low, high = (builder.ptrtoint(each, WORD) for each in arguments)
+        return builder.udiv(builder.sub(high, low), WORD(record.kind.dtype.itemsize))
+
+    return types.int64(first, record), lower
+
+
+@intrinsic
 def copy_words(typing: Any, target: Pointer, source: Pointer, words: Any) -> Any:
     """From one record on to another."""
 

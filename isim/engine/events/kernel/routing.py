@@ -19,6 +19,7 @@ def finish_service(sim: Simulation, customer: int) -> None:
     station = sim.stations[place]
     node = sim.nodes[station.node]
     change_content(sim, station, customer, -1)
+    books.finish_service(sim, customer)
     if node.lists_served:
         remove(sim, station.served, customer)
         station.next_done = NOBODY
@@ -66,6 +67,7 @@ def join(sim: Simulation, piece: int) -> int:
 def block(sim: Simulation, customer: int, target: int) -> None:
     station = sim.stations[sim.actors[customer].place]
     sim.actors[customer].role = BLOCKED
+    books.block(sim, customer)
     change_content(sim, station, customer, 1)
     append(sim, sim.stations[target].blocked, customer)
     serve_next(sim, sim.nodes[station.node], station)

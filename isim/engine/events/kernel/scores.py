@@ -2,6 +2,7 @@
 
 import math
 
+from isim.engine.events.kernel import ledgers
 from isim.engine.events.kernel.draws import hazard_at
 from isim.engine.events.kernel.linking import compiled, inlined
 from isim.engine.events.state.model import NOBODY
@@ -79,6 +80,8 @@ def count_if_late(sim: Simulation, customer: Actor) -> None:
 
 @compiled
 def count_late(sim: Simulation, customer: Actor) -> None:
+    if sim.keeps_books and len(sim.late_times):
+        ledgers.count_late(sim, customer)
     customer.is_timed = False
     sim.path.gain += 1
     sim.path.scored_lateness = sim.level

@@ -1,6 +1,6 @@
 """The order of service at one station. It knows nothing of room, or of where customers go."""
 
-from isim.engine.events.kernel import scores
+from isim.engine.events.kernel import books, scores
 from isim.engine.events.kernel.actors import append, prepend, remove
 from isim.engine.events.kernel.clocks import is_due, start_clock, stop_clock
 from isim.engine.events.kernel.linking import compiled, inlined
@@ -14,6 +14,7 @@ from isim.engine.events.state.simulation import Simulation
 def seek_service(sim: Simulation, node: Node, station: Station, customer: int) -> None:
     if node.discipline == SHARED:
         join_sharers(sim, station, customer)
+        books.serve(sim, customer, not station.is_down)
         share_out(sim, station)
     elif has_free_server(station):
         begin_service(sim, node, station, customer)
@@ -104,12 +105,14 @@ def resume_service(sim: Simulation, customer: int) -> None:
     """The time left is drawn anew, given the work done, so none has to be kept."""
     actor = sim.actors[customer]
     start_clock(sim, customer, sim.visits[actor.visit].service, actor.work_done, 1.0)
+    books.serve(sim, customer, True)
 
 
 @inlined
 def suspend_service(sim: Simulation, customer: int) -> None:
     sim.actors[customer].work_done = sim.path.now - sim.actors[customer].clock_began
     stop_clock(sim, customer)
+    books.serve(sim, customer, False)
 
 
 @compiled

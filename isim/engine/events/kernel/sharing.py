@@ -5,10 +5,18 @@ import math
 from isim.engine.events.kernel.actors import append
 from isim.engine.events.kernel.clocks import add_clock, stop_clock
 from isim.engine.events.kernel.draws import draw_rest, redraw_time_left
-from isim.engine.events.kernel.linking import compiled
-from isim.engine.events.state.model import NOBODY
-from isim.engine.events.state.path import SERVED, Station
+from isim.engine.events.kernel.linking import compiled, inlined
+from isim.engine.events.state.model import NOBODY, SHARED
+from isim.engine.events.state.path import SERVED, Actor, Station
 from isim.engine.events.state.simulation import Simulation
+
+
+@inlined
+def service_age(sim: Simulation, station: Station, customer: Actor) -> float:
+    """The work that is done of a service in progress, under any discipline."""
+    if sim.nodes[station.node].discipline == SHARED or station.is_down:
+        return customer.work_done + (sim.path.now - station.speed_since) * station.speed
+    return sim.path.now - customer.clock_began
 
 
 @compiled

@@ -95,3 +95,4 @@ def place_customers(sim: Simulation, starter: Starter) -> None:
             fork(sim, customer, node, starter.pieces)
         else:
             admit(sim, customer, node, place)
+        books.backdate(sim, customer, starter.age)

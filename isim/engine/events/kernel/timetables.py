@@ -1,5 +1,6 @@
 """What changes with no customer's doing: timetables, breakdowns and repairs."""
 
+from isim.engine.events.kernel import books
 from isim.engine.events.kernel.admission import has_room
 from isim.engine.events.kernel.clocks import start_clock, stop_clock
 from isim.engine.events.kernel.linking import compiled
@@ -33,9 +34,11 @@ def break_or_repair(sim: Simulation, machine: int) -> None:
     station = sim.stations[place]
     node, station.is_down = sim.nodes[station.node], not station.is_down
     start_clock(sim, machine, node.down_law if station.is_down else node.up_law, 0.0, 1.0)
-    customer = NOBODY if node.discipline == SHARED else station.served.first
+    customer = station.served.first
     while customer != NOBODY:
-        if station.is_down:
+        if node.discipline == SHARED:
+            books.serve(sim, customer, not station.is_down)
+        elif station.is_down:
             suspend_service(sim, customer)
         else:
             resume_service(sim, customer)

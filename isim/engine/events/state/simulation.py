@@ -1,7 +1,7 @@
 """The one record that the kernel is given."""
 
 from isim.engine.events.records import Bits, Long, Record, Table
-from isim.engine.events.state.books import Account, Stamp
+from isim.engine.events.state.books import Account, Bin, Entry, Stamp
 from isim.engine.events.state.model import (
     CERTAIN,
     FIFO,
@@ -124,7 +124,14 @@ class Simulation(Record):
     # An account for each visit, and then for each class.
     keeps_books: bool
     accounts: Table[Account]
+    # The histograms have so many bins each, from this one on. There may be none.
+    bins: Table[Bin]
+    bin_count: int
+    lowest_bin: int
+    # A stamp and a ledger for each actor, which are part of the path; and the late ones' sum.
     stamps: Table[Stamp]
+    ledgers: Table[Entry]
+    late_times: Table[float]
 
     # Work counts the looks as well as the events.
     steps: Long

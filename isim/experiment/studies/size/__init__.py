@@ -1,1 +1,1 @@
-"""The smallest level, capacity or time whose probability is at most a target."""
+"""One search for the level, capacity, servers or load that just meets a target."""

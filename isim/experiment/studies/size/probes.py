@@ -7,117 +7,149 @@ from isim.experiment.cell import Cell
 from isim.experiment.running.job import Job
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment, MethodSpec
-from isim.experiment.studies.size.curve import Reading
-from isim.experiment.studies.size.screen import MILDEST_TARGET, far_below
-from isim.experiment.studies.size.search import UnansweredError, UnseenError
+from isim.experiment.studies.size.axes import Axis
+from isim.experiment.studies.size.scale import Reading
+from isim.experiment.studies.size.search import (
+    UnansweredError,
+    UnseenError,
+)
 from isim.methods.auto import Auto
 from isim.methods.mc import MonteCarlo
 from isim.model.errors import RunError
-from isim.model.questions.base import Level, level_text
 
-# The search needs several levels, so a larger solve gives way to the next method.
+# The search needs several points, so a larger solve gives way to the next method.
 QUICK_STATES = 150_000
 MOST_LISTED = 4
 # Hits come in clumps, which a sample of `mc` allows to be this large.
 LARGEST_CLUMP = 3000
+# Plain simulation may show a point to be so many times below a mild target, from the independent
+# hits that it would have at the target.
+FAR_BELOW, MILDEST_TARGET, HITS_AT_THE_TARGET, SCREENING_STEPS = 8, 1e-4, 100, 1e7
+
+
+class UnstableError(RunError):
+    """The network has no steady state at this point, so the point is too low."""
 
 
 @dataclass
 class Probes:
-    experiment: Experiment
+    axis: Axis
     session: Session
     log10_target: float
-    cells: dict[Level, Cell] = field(default_factory=dict)
-    # The relative error that was asked of each of them.
-    asked: dict[Level, float] = field(default_factory=dict)
-    _plain_cells: dict[tuple[Level, float | None, int], Cell] = field(default_factory=dict)
+    cells: dict[float, Cell] = field(default_factory=dict)
+    # Why the others have none.
+    unstable: dict[float, str] = field(default_factory=dict)
+    # The relative error that was asked of each cell.
+    _asked: dict[float, float] = field(default_factory=dict)
 
-    def read(self, level: Level, error: float) -> Reading:
-        known = self.cells.get(level)
-        if known is None or min(self.asked[level], (known.re_percent or 0) / 100) > error:
-            self.cells[level], self.asked[level] = self._answer(level, error), error
-        cell = self.cells[level]
-        excess = (self._log10(cell) - self.log10_target) * math.log(10)
+    def read(self, point: float, error: float) -> Reading:
+        known = self.cells.get(point)
+        if known is None or min(self._asked[point], (known.re_percent or 0) / 100) > error:
+            try:
+                self.cells[point] = self.answer(self.axis.at(point), error, point)
+            except UnstableError as reason:
+                self.unstable[point] = str(reason)
+                return Reading(point, -self.log10_target * math.log(10))
+            self._asked[point] = error
+        return self.reading(point, self.cells[point])
+
+    def reading(self, point: float, cell: Cell) -> Reading:
+        log10, bound = cell.log10_probability, (cell.log10_interval or (None, None))[1]
+        if log10 is None and cell.probability != 0 and (bound is None or bound > self.log10_target):
+            # A bound above the target shows that the sample is too small for any point near it.
+            failure = UnseenError if bound is None else RunError
+            raise failure(self._complaint(point, "no estimate", cell.notes))
+        excess = -math.inf if log10 is None else (log10 - self.log10_target) * math.log(10)
         error = (cell.re_percent or 0) / 100
-        return Reading(level, excess, error, cell.steps or 0, cell.status == "ok")
+        return Reading(point, excess, error, cell.steps or 0, cell.status == "ok")
 
-    def place(self, level: Level) -> str:
-        return (
-            f"{self.experiment.event.words_for(self.experiment.system).level} {level_text(level)}"
-        )
-
-    def _answer(self, level: Level, error: float) -> Cell:
-        """By the first of the experiment's methods that serves the level and is not skipped."""
+    def answer(self, experiment: Experiment, error: float, point: float | None) -> Cell:
+        """By the first of the experiment's methods that serves it and is not skipped."""
+        if experiment.event.needs_steady_state:
+            for overload in experiment.system.at_level(experiment.levels[0]).overloads():
+                raise UnstableError(overload.cause.partition(". ")[0] + ".")
         reasons: tuple[str, ...] = ()
-        for spec in self.experiment.methods:
-            experiment = replace(self.experiment, levels=(level,), target_re=error)
-            if spec.name == MonteCarlo.name:
-                experiment = replace(experiment, replications=self._enough_for_mc(error))
-            job = self.session.job(experiment, spec, level)
+        for spec in experiment.methods:
+            job = self._job(experiment, spec, error)
             if refusal := spec.method.refusal(job.problem):
                 reasons = (f"{spec.name} {refusal}.",)
                 continue
+            if self.axis.key and point is not None:
+                job = replace(job, variant=self.axis.place(point))
             if spec is not experiment.methods[-1]:
                 job = replace(job, max_states=QUICK_STATES)
-            cell = (spec.name == Auto.name and self._screened(job)) or self._run(experiment, job)
+            bound = self._screened(job, point) if spec.name == Auto.name and point else None
+            cell = bound or self._run(experiment, job)
             if cell.status in ("ok", "unreliable"):
                 return cell
             reasons = cell.notes
-        raise UnansweredError(self._complaint(level, "no answer", reasons))
+        raise UnansweredError(self._complaint(point, "no answer", reasons))
 
-    def _enough_for_mc(self, error: float) -> int:
-        """For this error at the target. A level that needs more lies far below it."""
-        log10_enough = math.log10(LARGEST_CLUMP / error**2) - self.log10_target
-        return min(self.experiment.replications, math.ceil(10 ** min(log10_enough, 18)))
+    def _job(self, experiment: Experiment, spec: MethodSpec, error: float) -> Job:
+        job = replace(self.session.job(experiment, spec, experiment.levels[0]), target_re=error)
+        if spec.name != MonteCarlo.name:
+            return job
+        # Enough for this error at the target. A point that needs more lies far below it.
+        log10_enough = min(math.log10(LARGEST_CLUMP / error**2) - self.log10_target, 18)
+        return replace(job, replications=min(job.replications, math.ceil(10**log10_enough)))
 
     def _run(self, experiment: Experiment, job: Job, shown: bool = True) -> Cell:
-        (cell,) = self.session.run([job], self.session.checkpoint(experiment, "size"), shown)
+        name = f"size by {job.method_name} to {job.target_re} in {job.replications}"
+        checkpoint = self.session.checkpoint(experiment, name)
+        (cell,) = self.session.run([job], checkpoint, shown)
         if self.session.interrupted:
             self.session.notify(f"Interrupted. Known so far: {self.so_far or 'nothing'}.")
             raise KeyboardInterrupt
+        if self.axis.key and checkpoint.cells[job.key].is_unsettled:
+            raise UnstableError(cell.notes[0])
         return cell
 
-    def _screened(self, job: Job) -> Cell | None:
-        """Only while no estimate is known to lie between the level and the target."""
-        logs = {level: cell.log10_probability for level, cell in self.cells.items()}
-        estimated = {level: log10 for level, log10 in logs.items() if log10 is not None}
-        last, target = max(estimated, default=job.level), 10**self.log10_target
-        if last >= job.level or estimated[last] <= self.log10_target or target < MILDEST_TARGET:
+    def _screened(self, job: Job, point: float) -> Cell | None:
+        """An upper bound, past the last estimate. A tail can drop off a cliff, as past the longest
+        of a few service times, where an estimate could take minutes."""
+        estimated = [p for p, cell in self.cells.items() if cell.log10_probability is not None]
+        last, target = max(estimated, default=point), 10**self.log10_target
+        if last >= point or target < MILDEST_TARGET or job.problem.foregone():
             return None
-        if job.problem.foregone() or not (cell := far_below(self._plain, last, job.level, target)):
+        if self.reading(last, self.cells[last]).is_enough:
             return None
-        return replace(cell, method=job.method_name)
+        # A run at the lower point tells how hits come in clumps.
+        plain = replace(job, method_name=MonteCarlo.name, target_re=None)
+        lower = self._job(self.axis.at(last), MethodSpec(MonteCarlo.name, ""), 0.2)
+        rough = self._run(self.axis.at(last), replace(lower, replications=10**6), shown=False)
+        if not (rough.status == "ok" and rough.re_percent and rough.replications):
+            return None
+        clump = max(
+            rough.replications * (rough.probability or 0) * (rough.re_percent / 100) ** 2, 1
+        )
+        paths = max(math.ceil(HITS_AT_THE_TARGET * clump / target), rough.replications)
+        if paths * (rough.steps or 0) / rough.replications > SCREENING_STEPS:
+            return None
+        cell = self._run(self.axis.at(point), replace(plain, replications=paths), shown=False)
+        clumps = (cell.probability or 0) * paths / clump
+        # Poisson's upper limit at 95%, nearly.
+        bound = (clumps + 2 * math.sqrt(clumps) + 3) * clump / paths
+        if cell.replications != paths or bound > target / FAR_BELOW:
+            return None
+        note = f"It is below {bound:.2g} at 95% confidence, which is all that the search needs."
+        cell = replace(cell, probability=None, log10_probability=None, re_percent=None, rtv=None)
+        cell = replace(cell, interval=(0.0, bound), log10_interval=(None, math.log10(bound)))
+        return replace(cell, method=job.method_name, status="unreliable", notes=(note,))
 
-    def _plain(self, level: Level, error: float | None, replications: int) -> Cell:
-        if (key := (level, error, replications)) not in self._plain_cells:
-            spec = MethodSpec(MonteCarlo.name, MonteCarlo.label)
-            experiment = replace(self.experiment, methods=(spec,), levels=(level,))
-            experiment = replace(experiment, target_re=error, replications=replications)
-            job = self.session.job(experiment, spec, level)
-            self._plain_cells[key] = self._run(experiment, job, shown=False)
-        return self._plain_cells[key]
+    def _complaint(self, point: float | None, lack: str, reasons: tuple[str, ...]) -> str:
+        place = "its limit" if point is None else self.axis.place(point)
+        return self.with_what_is_known(
+            " ".join([f"The search needs {place}, which has {lack}.", *reasons])
+        )
 
-    def _log10(self, cell: Cell) -> float:
-        if cell.log10_probability is not None:
-            return cell.log10_probability
-        bound = cell.log10_interval[1] if cell.log10_interval else None
-        if cell.probability == 0 or (bound is not None and bound <= self.log10_target):
-            return -math.inf
-        # A bound above the target shows that the sample is too small for any level near it.
-        error = UnseenError if bound is None else RunError
-        raise error(self._complaint(cell.level, "no estimate", cell.notes))
-
-    def _complaint(self, level: Level, lack: str, reasons: tuple[str, ...]) -> str:
-        lines = [" ".join([f"The search needs {self.place(level)}, which has {lack}.", *reasons])]
-        if self.so_far:
-            lines.append(f"Known so far: {self.so_far}.")
-        return "\n".join(lines)
+    def with_what_is_known(self, message: str) -> str:
+        return f"{message}\nKnown so far: {self.so_far}." if self.so_far else message
 
     @property
     def so_far(self) -> str:
         return ", ".join(
-            f"{value_text(cell)} at {self.place(level)}"
-            for level, cell in sorted(self.cells.items())[-MOST_LISTED:]
+            f"{value_text(cell)} at {self.axis.place(point)}"
+            for point, cell in sorted(self.cells.items())[-MOST_LISTED:]
             if cell.log10_probability is not None
         )
 

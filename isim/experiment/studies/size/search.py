@@ -1,100 +1,169 @@
-"""A bracketed secant search, which is quick because the logarithm of a tail is nearly straight."""
+"""A bracketed secant search, which is quick because the logarithm of a tail is nearly straight.
+
+It reads roughly on the way, and closely only near the answer.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from isim.experiment.studies.size.curve import Curve, Reading
-from isim.experiment.studies.size.scale import Scale
+from isim.experiment.studies.size.scale import Curve, Reading, Scale
 from isim.model.errors import RunError
-from isim.model.questions.base import Level
 
 MOST_GROWTH, MOST_SAMPLED_GROWTH = 4, 3
 MOST_READINGS, MOST_RETREATS = 80, 2
+ROUGH_RE, LOOSEST_RE, FINEST_RE = 0.15, 0.05, 0.005
+# Unless the user asks for an error, no reading is planned to take more.
+MOST_STEPS = 1e8
+# Within a factor of two, the curve places the target about as well as another rough reading.
+NEAR = math.log(2)
+# In standard errors: a reading this far from the target is on its side for good.
+DECISIVE = 2.5
 
 
 class UnansweredError(RunError):
-    """A level has no answer, though a lower one may."""
+    """A point has no answer, though a lower one may."""
 
 
 class UnseenError(UnansweredError):
-    """No replication reached the level, so a lower one is worth a try even at the start."""
+    """No replication scored, so a lower point is worth a try even at the start."""
 
 
 @dataclass
 class Search:
     scale: Scale
     excess_of_one: float
-    # Is shown each reading that is too low while none is enough, and raises RunError at a dead end.
+    # Reads a point to a relative error.
+    read: Callable[[float, float], Reading]
+    # Is shown the search while no reading is enough, and raises RunError at a dead end.
     watch: Callable[["Search"], None] = lambda search: None
-    # The best reading of each level so far, and those that the bracket may rest on.
-    readings: dict[Level, Reading] = field(default_factory=dict)
+    # The best reading of each point so far, and those that the bracket may rest on.
+    readings: dict[float, Reading] = field(default_factory=dict)
     trusted: list[Reading] = field(default_factory=list)
-    unanswered: list[Level] = field(default_factory=list)
+    unanswered: list[float] = field(default_factory=list)
 
     @property
     def curve(self) -> Curve:
-        return Curve(self.readings.values(), self.excess_of_one)
+        return Curve(self.readings.values(), Reading(self.scale.origin, self.excess_of_one))
 
     @property
     def low(self) -> Reading | None:
-        too_low = (each for each in self.trusted if not each.is_enough)
-        return max(too_low, key=lambda each: each.level, default=None)
+        top = self.high.point if self.high else math.inf
+        too_low = (each for each in self.trusted if each.point < top)
+        return max(too_low, key=lambda each: each.point, default=None)
 
     @property
     def high(self) -> Reading | None:
         enough = (each for each in self.trusted if each.is_enough)
-        return min(enough, key=lambda each: each.level, default=None)
+        return min(enough, key=lambda each: each.point, default=None)
 
     @property
     def is_closed(self) -> bool:
-        """No level is left between the highest that is too low and the lowest that is enough."""
-        return self.high is not None and self.high.level <= self._lowest_open
+        """No point is left between the highest that is too low and the lowest that is enough."""
+        return self.high is not None and self.high.point <= self._lowest_open
 
     @property
-    def _lowest_open(self) -> Level:
-        return self.scale.after(self.low.level) if self.low else self.scale.least
+    def _lowest_open(self) -> float:
+        return self.scale.after(self.low.point) if self.low else self.scale.least
 
-    def take(self, level: Level, read: Callable[[Level], Reading]) -> None:
+    def find(self, first: float, asked_re: float | None) -> None:
+        """Ends with a reading on each side of the target, as close as they can be told apart."""
+        rough = max(ROUGH_RE, asked_re or 0.0)
+        self.take(first, rough)
+        while not (self.is_closed or self._is_near()):
+            self.take(self._next_point(), rough)
+        if self.is_closed and not any(each.error for each in (self.low, self.high) if each):
+            return
+        self.trusted = [each for each in self.trusted if not each.error]
+        point = self.scale.up(self.curve.point_at(0))
+        precision = asked_re or self._default_precision(point)
+        if self.curve.slope * (self.scale.after(point) - point) < precision:
+            self._straddle(precision)
+            return
+        while not self.is_closed:
+            self.take(self._next_point(), asked_re or rough, precision)
+
+    def take(self, point: float, error: float, finest: float | None = None) -> None:
         if len(self.readings) >= MOST_READINGS:
             raise RunError(f"The search has not settled after {MOST_READINGS} tries.")
         try:
-            self.readings[level] = read(level)
-        except UnansweredError as error:
-            self.unanswered.append(level)
-            has_hope = self.low is not None or isinstance(error, UnseenError)
-            has_room = has_hope and level > self._lowest_open
-            if not has_room or len(self.unanswered) > MOST_RETREATS:
+            reading = self.decided(point, error, finest) if finest else self.read(point, error)
+        except UnansweredError as failure:
+            self.unanswered.append(point)
+            has_hope = self.low is not None or isinstance(failure, UnseenError)
+            if not has_hope or point <= self._lowest_open or len(self.unanswered) > MOST_RETREATS:
                 raise
             return
-        self.trusted.append(self.readings[level])
+        self.readings[point] = reading
+        self.trusted.append(reading)
         if self.high is None:
             self.watch(self)
 
-    def next_level(self, excess: float = 0.0) -> Level:
+    def decided(self, point: float, error: float, finest: float) -> Reading:
+        """Read a point ever more closely, until it is clear on which side of the target it lies."""
+        while True:
+            reading = self.read(point, error)
+            # A larger sample may settle the doubts about a small one.
+            can_afford = reading.error > 3 * FINEST_RE and 9 * reading.steps < MOST_STEPS
+            if can_afford and not reading.is_reliable:
+                reading = self.read(point, reading.error / 3)
+            # A reading that missed its error has run into a limit, and would again.
+            if abs(reading.excess) > DECISIVE * reading.error or reading.error > error:
+                return reading
+            if (error := max(reading.error / 3, finest)) >= 0.7 * reading.error:
+                return reading
+
+    def _is_near(self) -> bool:
+        curve = self.curve
+        return curve.has_slope and curve.points[0].error > 0 and abs(curve.points[0].excess) < NEAR
+
+    def _default_precision(self, point: float) -> float:
+        """What gives the point to its tolerance, at 95% confidence, if that is affordable."""
+        needed = self.scale.tolerance and self.curve.slope * point * self.scale.tolerance / 2
+        nearest = min((r for r in self.readings.values() if r.error), key=lambda r: abs(r.excess))
+        affordable = nearest.error * math.sqrt(nearest.steps / MOST_STEPS)
+        return min(max(min(needed, LOOSEST_RE), affordable, FINEST_RE), ROUGH_RE)
+
+    def _straddle(self, precision: float) -> None:
+        """Where neighbours cannot be told apart, read two standard errors to each side instead."""
+
+        def is_close(side: Reading | None) -> bool:
+            """By its own error, however small: between the two the tail may not be straight."""
+            return side is not None and abs(side.excess) < 5 * side.error
+
+        while not (self.is_closed or (is_close(self.low) and is_close(self.high))):
+            errors = (side.error for side in (self.low, self.high) if side and side.error)
+            offset = 2 * min(errors, default=precision)
+            point = self._next_point(-offset if is_close(self.low) else offset)
+            self.take(point, precision, precision)
+
+    def _next_point(self, excess: float = 0.0) -> float:
         """Where the curve has that excess, within the bracket."""
+        scale = self.scale
         if not self.readings:
             lowest = min(self.unanswered)
-            return min(self.scale.up(lowest / MOST_SAMPLED_GROWTH), self.scale.before(lowest))
-        guess, low = self.curve.level_at(excess), self.low.level if self.low else 0
+            guess = scale.stretched(lowest, 1 / MOST_SAMPLED_GROWTH)
+            return min(scale.up(guess), scale.before(lowest))
+        guess, low = self.curve.point_at(excess), self.low.point if self.low else 0
         if self.high is None and self.low:
             guess = self._further(guess, self.low)
-        tops = [self.high.level] if self.high else []
-        top = min(tops + [level for level in self.unanswered if level > low], default=None)
+        tops = [self.high.point] if self.high else []
+        top = min(tops + [point for point in self.unanswered if point > low], default=None)
         if top is None:
-            return max(self.scale.up(guess), self._lowest_open)
+            return max(scale.up(guess), self._lowest_open)
         is_adrift = guess <= low / 2 or guess > 1.1 * top or (guess >= top and top not in tops)
-        if is_adrift or (self.low and self._is_slow(3)):
+        if is_adrift or self._is_slow(3):
             guess = math.sqrt(low * top) if low else top / 2
-        return max(min(self.scale.up(guess), self.scale.before(top)), self._lowest_open)
+        return max(min(scale.up(guess), scale.before(top)), self._lowest_open)
 
     def _further(self, guess: float, low: Reading) -> float:
-        """Never so far that a level is much dearer than the answer, nor a crawl."""
+        """Never so far that a point is much dearer than the answer, nor a crawl."""
         if not self.curve.has_slope:
-            guess = max(guess, 1.5 * low.level)
+            guess = max(guess, self.scale.stretched(low.point, 1.5))
         elif self._is_slow(2):
-            guess = max(guess, low.level + 1.5 * (low.level - self.trusted[-2].level))
-        return float(min(guess, low.level * (MOST_SAMPLED_GROWTH if low.error else MOST_GROWTH)))
+            guess = max(guess, low.point + 1.5 * (low.point - self.trusted[-2].point))
+        growth = MOST_SAMPLED_GROWTH if low.error else MOST_GROWTH
+        return min(guess, self.scale.stretched(low.point, growth))
 
     def _is_slow(self, count: int) -> bool:
         """Whether so many last readings have failed to halve the distance to the target."""

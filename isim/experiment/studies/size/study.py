@@ -1,102 +1,133 @@
-"""Sets the search up for an experiment, and makes a result of what it finds."""
+"""Sets the search up, and says what it has found and what the error bars leave open."""
 
 import math
 from dataclasses import replace
 from decimal import Decimal
 
+from isim.experiment.cell import Cell
+from isim.experiment.reading.entry import Entry
 from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment, MethodSpec
-from isim.experiment.studies.size.answer import Size, answer
-from isim.experiment.studies.size.curve import Reading
+from isim.experiment.studies.size.axes import Axis, axis_of
 from isim.experiment.studies.size.dead_ends import DeadEnds
-from isim.experiment.studies.size.effort import ROUGH_RE, decided, find
 from isim.experiment.studies.size.probes import Probes
-from isim.experiment.studies.size.scale import Scale, TimeScale
-from isim.experiment.studies.size.search import Search
+from isim.experiment.studies.size.scale import Reading
+from isim.experiment.studies.size.search import ROUGH_RE, Search
 from isim.methods.reversal.method import log_upper_bound
 from isim.methods.table import DEFAULT_METHODS, METHODS
-from isim.model.errors import InputError
-from isim.model.questions.base import Level
+from isim.model.questions.base import level_text
 
 # A file's `replications` is a sample size for `run`, and would cut a search short.
 LEAST_REPLICATIONS = 10**8
-# How closely to ask whether level 0 will do.
+# How closely to ask whether a wait of 0 will do.
 ZERO_RE = 0.02
+Z_95 = 1.959964
 
 
-def find_size(experiment: Experiment, session: Session, probability: Decimal) -> Size:
-    return _sized(experiment, session, float(probability.log10()))[0]
-
-
-def run_size(experiment: Experiment, session: Session, probability: Decimal) -> Result:
-    size, probes = _sized(experiment, session, float(probability.log10()))
-    levels = tuple(cell.level for cell in size.cells)
-    problems = [probes.experiment.problem(level) for level in levels]
-    serving = (s for s in probes.experiment.methods if not any(map(s.method.refusal, problems)))
-    extras = {
-        "log10_target": probes.log10_target,
-        "level": size.level,
-        "certain": size.certain,
-        "level_interval": list(size.level_interval),
-        "notes": list(size.notes),
-    }
-    sized = replace(probes.experiment, levels=levels, methods=tuple(serving))
-    return replace(session.result(sized, "size", size.cells), extras=extras)
-
-
-def _sized(experiment: Experiment, session: Session, log10_target: float) -> tuple[Size, Probes]:
-    probes = Probes(_for_sizing(experiment), session, log10_target)
-    question, network = experiment.event, probes.experiment.system
-    dead_ends = DeadEnds(probes)
-    dead_ends.check_overload()
-    least = question.least_level(network)
-    scale = TimeScale() if question.level_is_time else Scale(max(least, 1))
-    search = Search(scale, -log10_target * math.log(10), dead_ends.watch)
-    none = decided(probes.read, 0, ROUGH_RE, ZERO_RE) if question.allows_zero or not least else None
-    if none and none.is_enough:
-        search.trusted.append(none)
-    else:
-        # A mild wait is e³ times as rare as any wait, and the target may be nearer than that.
-        share = min(max(none.excess, 0.5) / 3, 1) if none else 1
-        find(search, probes.read, _first_level(probes, scale, share), experiment.target_re)
-        if none and not (least or search.low):
-            search.trusted.append(none)
-    size = answer(search, probes)
-    remarks = question.sizing_notes(experiment.system, size.cells[-1].probability == 0)
-    return replace(size, notes=(*size.notes, *remarks)), probes
-
-
-def _for_sizing(experiment: Experiment) -> Experiment:
-    try:
-        network = experiment.event.to_size(experiment.system)
-    except InputError as error:
-        raise InputError.at(experiment.name, error.mistakes[0].cause) from None
-    experiment = replace(experiment, system=network, baseline=None)
+def for_sizing(experiment: Experiment, key: Entry | None) -> Axis:
+    experiment = replace(experiment, baseline=None)
     if "methods" not in experiment.overridden:
         specs = tuple(MethodSpec(name, METHODS[name].label) for name in DEFAULT_METHODS)
         experiment = replace(experiment, methods=specs)
-    if "replications" in experiment.overridden or experiment.target_re:
-        return experiment
-    return replace(experiment, replications=max(experiment.replications, LEAST_REPLICATIONS))
+    if not ("replications" in experiment.overridden or experiment.target_re):
+        replications = max(experiment.replications, LEAST_REPLICATIONS)
+        experiment = replace(experiment, replications=replications)
+    return axis_of(experiment, key)
 
 
-def _first_level(probes: Probes, scale: Scale, share_of_mild: float) -> Level:
+def run_size(axis: Axis, session: Session, probability: Decimal) -> Result:
+    probes = Probes(axis, session, float(probability.log10()))
+    search = _search(probes)
+    sides = [side.point for side in (search.low, search.high) if side]
+    cells = {point: probes.cells[point] for point in sides if point in probes.cells}
+    point, first, last, doubts = _answer(search, probes, cells)
+    found, value = axis.at(point), axis.scale.value
+    notes = [*doubts, *axis.remarks(cells[sides[-1]].probability == 0)]
+    notes += [f"At {axis.place(p)}: {probes.unstable[p]}" for p in sides if p not in cells]
+    problems = [(each := axis.at(p)).problem(each.levels[0]) for p in cells]
+    serving = tuple(s for s in found.methods if not any(map(s.method.refusal, problems)))
+    extras = {
+        "log10_target": probes.log10_target,
+        "level": found.levels[0],
+        "certain": not doubts,
+        "level_interval": [axis.at(end).levels[0] for end in (first, last)],
+        "notes": notes,
+        "for": axis.key,
+        "value": value(point),
+        "value_interval": sorted([value(first), value(last)]),
+    }
+    found = replace(found, levels=found.levels if axis.key else tuple(cells), methods=serving)
+    varied = tuple({"varied": {axis.key: value(p)}} for p in cells) if axis.key else ()
+    return replace(session.result(found, "size", cells.values()), extras=extras, cell_extras=varied)
+
+
+def _search(probes: Probes) -> Search:
+    axis, dead_ends, share = probes.axis, DeadEnds(probes), 1.0
+    dead_ends.check_overload()
+    search = Search(axis.scale, -probes.log10_target * math.log(10), probes.read, dead_ends.watch)
+    if axis.experiment.event.allows_zero and not axis.key:
+        if (none := search.decided(0, ROUGH_RE, ZERO_RE)).is_enough:
+            search.trusted.append(none)
+            return search
+        # A mild wait is e³ times as rare as any wait, and the target may be nearer than that.
+        share = min(max(none.excess, 0.5) / 3, 1)
+    search.find(_first_point(probes, axis.scale.up(share * axis.first)), axis.experiment.target_re)
+    return search
+
+
+def _first_point(probes: Probes, mild: float) -> float:
     """Near the answer where a bound is at hand, since low levels can be the hardest to sample."""
-    experiment = probes.experiment
-    level = scale.up(share_of_mild * experiment.event.mild_level(experiment.system))
-    if log_upper_bound(experiment.problem(level)) is None:
-        return level
-    log_target = probes.log10_target * math.log(10)
+    axis, log_target = probes.axis, probes.log10_target * math.log(10)
+    if axis.key or log_upper_bound(axis.experiment.problem(mild)) is None:
+        return mild
 
-    def bound(level: Level) -> Reading:
-        return Reading(level, (log_upper_bound(experiment.problem(level)) or 0.0) - log_target)
+    def bound(point: float, _: float) -> Reading:
+        excess = (log_upper_bound(axis.experiment.problem(point)) or 0.0) - log_target
+        return Reading(point, excess if point < axis.scale.most else min(excess, 0))
 
-    search = Search(scale, -log_target)
-    while True:
-        search.take(level, bound)
-        if search.high and search.is_closed:
-            return search.high.level
-        if search.high is None and level == scale.most:
-            return level
-        level = search.next_level()
+    search = Search(axis.scale, -log_target, bound)
+    search.find(mild, None)
+    assert search.high
+    return search.high.point
+
+
+def _answer(
+    search: Search, probes: Probes, cells: dict[float, Cell]
+) -> tuple[float, float, float, list[str]]:
+    """The point, the first and the last that the error bars leave open, and the doubts."""
+    low, high, scale, axis = search.low, search.high, search.scale, probes.axis
+    assert high is not None
+    crossing = high.point
+    if low and math.isfinite(high.excess):
+        crossing = low.point + (high.point - low.point) * low.excess / (low.excess - high.excess)
+    point = first = last = high.point if search.is_closed else scale.up(crossing)
+    is_open = [p for p, cell in cells.items() if _holds(cell, probes.log10_target)]
+    doubts = [
+        f"The estimate at {axis.place(p)} is unreliable, and so is this answer."
+        for p, cell in cells.items()
+        if cell.status != "ok" and cell.log10_probability is not None
+    ]
+    if is_open and not point and not axis.key:
+        doubts.append("The 95% interval holds the target, so the answer may be a little above 0.")
+    elif is_open or not search.is_closed:
+        margin = Z_95 * max(side.error for side in (low, high) if side) / search.curve.slope
+        first, last = scale.up(crossing - margin), scale.up(crossing + margin)
+        first = min(first, scale.before(point) if low and low.point in is_open else point)
+        last = max(last, scale.after(point) if point in is_open and search.is_closed else point)
+        if low and axis.may_jump:
+            first, last = min(first, scale.after(low.point)), max(last, high.point)
+    if first != last:
+        ends, safe = sorted(map(scale.value, (first, last))), scale.value(last)
+        error = max(cell.re_percent or 0 for cell in cells.values())
+        doubts.append(
+            f"At 95% confidence it is from {' to '.join(map(level_text, ends))}, which the error "
+            f"bars cannot tell apart. {level_text(safe)} is the safe choice, and "
+            f"--target-re {float(f'{error / 2:.1g}'):g}% would narrow it down."
+        )
+    return point, first, last, doubts
+
+
+def _holds(cell: Cell, log10_target: float) -> bool:
+    low, high = cell.log10_interval or (math.inf, math.inf)
+    return (low is None or low <= log10_target) and log10_target < high

@@ -1,0 +1,1 @@
+"""The everyday figures of each node and class, from one plain run."""
