@@ -14,6 +14,7 @@ from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
 from isim.model.times.hyperexponential import Hyperexponential
+from isim.model.times.measured import Histogram, Measured, Samples
 from isim.model.times.uniform import Uniform
 
 
@@ -57,6 +58,12 @@ def _discrete(law: Discrete, times: Floats) -> Floats:
     order = np.argsort(law.times)
     heads = np.append(0, np.cumsum(np.take(law.probabilities, order)))
     return log_of(heads[np.searchsorted(law.times[order], times, side="right")])
+
+
+@log_ended.register(Samples)
+@log_ended.register(Histogram)
+def _measured(law: Measured, times: Floats) -> Floats:
+    return log_of(law.ended(times))
 
 
 @log_ended.register

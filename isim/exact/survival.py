@@ -13,6 +13,7 @@ from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import ByHazard
 from isim.model.times.hyperexponential import Hyperexponential
+from isim.model.times.measured import Measured
 from isim.model.times.uniform import Uniform
 
 # Of the series for one tick, in which the fastest phase ends a quarter of a time on average.
@@ -48,6 +49,11 @@ def _discrete(law: Discrete, times: Floats) -> Floats:
     order = np.argsort(law.times)
     tails = np.append(np.cumsum(np.take(law.probabilities, order)[::-1])[::-1], 0)
     return log_of(tails[np.searchsorted(law.times[order], times, side="right")])
+
+
+@log_survival.register
+def _measured(law: Measured, times: Floats) -> Floats:
+    return log_of(law.survival(times))
 
 
 @log_survival.register
@@ -97,6 +103,8 @@ def log_survival_at(law: Distribution, time: float) -> float:
 
 def corners(law: Distribution) -> Floats:
     """The times at which the survival function jumps or bends."""
+    if isinstance(law, Measured):
+        return np.union1d(law.pieces.lows, law.pieces.highs)
     times = law.times if isinstance(law, Discrete) else np.array(law.support)
     return times[np.isfinite(times)]
 

@@ -34,6 +34,7 @@ INFINITE_SERVERS = Feature("infinite servers")
 CAPACITY = Feature("a capacity")
 OTHER_TIMES = Feature("non-exponential times")
 UNTILTABLE_TIMES = Feature("lognormal, Weibull or Pareto times")
+MEASURED_TIMES = Feature("measured times")
 MMPP = Feature("an mmpp")
 
 CLASSES = Feature("classes")
@@ -57,7 +58,7 @@ OVERFLOWS = CYCLES | {STEADY_STATE}
 BASIC_QUESTIONS = OVERFLOWS | ANY_PLACE | {LOSS, DELAY, WAIT}
 
 JACKSON_NETWORKS = frozenset({ROUTING, SERVERS, CAPACITY})
-RENEWAL_TIMES = frozenset({OTHER_TIMES, UNTILTABLE_TIMES})
+RENEWAL_TIMES = frozenset({OTHER_TIMES, UNTILTABLE_TIMES, MEASURED_TIMES})
 # One class of customers, who come singly, wait their turn, and are never blocked.
 FIRST_COME_NETWORKS = JACKSON_NETWORKS | RENEWAL_TIMES | {INFINITE_SERVERS, MMPP}
 FIRST_COME_PROBLEMS = FIRST_COME_NETWORKS | BASIC_QUESTIONS

@@ -15,6 +15,7 @@ from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
 from isim.model.times.hyperexponential import Hyperexponential
+from isim.model.times.measured import Histogram, Samples
 from isim.model.times.mmpp import Mmpp
 from isim.model.times.schedule import Schedule
 from isim.model.times.uniform import Uniform
@@ -27,6 +28,7 @@ Balance = Literal["random", "round-robin", "shortest"] | int
 _FAMILIES: dict[type, set[Feature]] = {
     **{each: set() for each in (Gamma, Discrete, Uniform, Hyperexponential, Coxian)},
     **{each: {features.UNTILTABLE_TIMES} for each in (Lognormal, Weibull, Pareto)},
+    **{each: {features.MEASURED_TIMES} for each in (Samples, Histogram)},
     Mmpp: {features.MMPP},
     Schedule: {features.SCHEDULE},
 }

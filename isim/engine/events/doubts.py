@@ -16,6 +16,7 @@ from isim.model.problem import Problem
 from isim.model.questions.overflow import TimeAbove
 from isim.model.times.base import Distribution
 from isim.model.times.discrete import Discrete
+from isim.model.times.measured import Measured
 from isim.model.times.mmpp import Mmpp
 
 FEWEST_EFFECTIVE_HITS = 50
@@ -116,6 +117,13 @@ def _unmade_choice(regimes: list[Regime], tally: Tally) -> str | None:
     return None
 
 
+def _chance_of_longest(law: Distribution) -> float | None:
+    """Measured times within a factor of 2 of the largest show what that one would do."""
+    if isinstance(law, Measured):
+        return float(law.survival(np.array([law.support[1] / 2]))[0])
+    return law.probabilities[int(law.times.argmax())] if isinstance(law, Discrete) else None
+
+
 def _choices(network: Network) -> Iterator[tuple[float, str]]:
     """How often each rare thing happens, per arrival from outside."""
     total, traffic = network.arrival_rates.sum(), network.by_class
@@ -125,14 +133,12 @@ def _choices(network: Network) -> Iterator[tuple[float, str]]:
         if traffic.load_per_flow[k, node] * total > 1000:
             of_class = f" as {network.classes[k]}" if traffic.count > 1 else ""
             yield flow, f"reaches the slow {where}{of_class}"
-        if isinstance(times, Discrete):
-            longest = times.probabilities[int(times.times.argmax())]
+        if longest := _chance_of_longest(times):
             yield flow * longest, f"has the longest service at {where}"
         if breakdowns := station.breakdowns:
             rate = station.replicas / (breakdowns.up.mean + breakdowns.down.mean) / total
             yield rate, f"sees a breakdown at {where} begin"
-            if isinstance(down := breakdowns.down, Discrete):
-                longest = down.probabilities[int(down.times.argmax())]
+            if longest := _chance_of_longest(breakdowns.down):
                 yield rate * longest, f"sees the longest repair at {where} begin"
     for stream, rate in zip(network.streams, traffic.stream_rates / total, strict=True):
         source, batch, where = stream.times, stream.batch, network.label(stream.node)

@@ -2,6 +2,7 @@
 
 Atoms are exact. Elsewhere it is within ABSOLUTE of the true one, and within RELATIVE of it in both
 tails, down to a survival of 1e-300. Drawing a time, and the time left at any age, invert it.
+The light atoms of a large sample are merged, within RELATIVE of both tails and with the same mean.
 """
 
 from collections.abc import Callable
@@ -13,12 +14,13 @@ from numpy.random import Generator
 
 from isim.engine.events.records import Rows, rows
 from isim.engine.events.state.model import AGE_ROWS, AGE_UNITS, Knot
-from isim.exact.survival import log_survival
+from isim.exact.survival import corners, log_survival
 from isim.model.arrays import Floats, Ints
 from isim.model.times.base import Distribution
 from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
+from isim.model.times.measured import Measured
 
 ABSOLUTE, RELATIVE, RAREST = 1e-6, 5e-4, 1e-300
 # Where each row of a table of ages begins, in means.
@@ -82,6 +84,8 @@ def scaled_knots(law: Distribution) -> tuple[Knots, float]:
             return _knots(replace(law, mu=0.0)), float(np.exp(law.mu))
         case Weibull() | Pareto():
             return _knots(replace(law, scale=1.0)), law.scale
+        case Measured():
+            return _knots(replace(law, speed=1.0)), 1 / law.speed
     return _knots(law), 1.0
 
 
@@ -91,6 +95,8 @@ def _knots(law: Distribution) -> Knots:
         times = np.unique(law.times)
         levels = np.repeat(np.append(1, np.exp(log_survival(law, times))), 2)
         return Knots(np.append(0, np.repeat(times, 2)), np.append(1, levels[1:-1]))
+    if isinstance(law, Measured):
+        return _measured_knots(law)
     times, survivals = refined(
         lambda times: np.exp(log_survival(law, times)),
         first_times(law),
@@ -99,6 +105,13 @@ def _knots(law: Distribution) -> Knots:
     end = np.count_nonzero(survivals > RAREST)
     survivals = np.minimum.accumulate(np.concatenate([[1], survivals[1:end], [0]]))
     return Knots(times[: end + 1] if end < len(times) else np.append(times, times[-1]), survivals)
+
+
+def _measured_knots(law: Measured) -> Knots:
+    # Merging would make atoms, which tie, out of a law that has none.
+    pieces = law.pieces.merged(law.pieces.groups(RELATIVE)) if law.has_atoms else law.pieces
+    times = np.column_stack([pieces.lows, pieces.highs]).ravel()
+    return Knots(np.append(0, times), np.repeat(pieces.shares()[1], 2)[:-1])
 
 
 def refined(
@@ -126,4 +139,4 @@ def first_times(law: Distribution) -> Floats:
     while far[-1] < 1e200 and log_survival(law, law.mean * far[-1:])[0] > np.log(RAREST):
         far = np.append(far, far[-1] * 2.0 ** np.arange(1, 17))
     times = np.concatenate([law.mean * far, law.mean + spread * np.linspace(-40, 40, 161)])
-    return np.unique(np.append(0, times.clip(low, high)))
+    return np.unique(np.concatenate([[0], times.clip(low, high), corners(law)]))

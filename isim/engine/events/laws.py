@@ -10,7 +10,7 @@ from isim.engine.events.knots import Knots, scaled_knots
 from isim.engine.events.records import Rows, rows
 from isim.engine.events.state.model import AGE_UNITS, NOBODY, HazardKnot, Knot, Law
 from isim.model.times.base import Distribution
-from isim.model.times.discrete import TIE, Discrete
+from isim.model.times.discrete import TIE
 
 # What a clock's ringing does. At equal times, the last of these comes first, and within each the
 # highest node. A breakdown is before a shift, and a repair after, so that they act as one.
@@ -33,20 +33,20 @@ class Laws:
 
     @property
     def tie(self) -> float:
-        return TIE * self.shortest * any(isinstance(law, Discrete) for law, _ in self.listed)
+        return TIE * self.shortest * any(law.has_atoms for law, _ in self.listed)
 
     def fields(self) -> dict[str, Any]:
         laws, tie = rows(Law, len(self.listed)), self.tie
-        turns = sorted({turn for law, turn in self.listed if isinstance(law, Discrete)})
+        turns = sorted({turn for law, turn in self.listed if law.has_atoms})
         leads = {turn: (rank + 1) * tie for rank, turn in enumerate(turns)}
         tables = _Tables()
         for row, (law, turn) in zip(laws, self.listed, strict=True):
             row["mean"], row["units_per_time"] = law.mean, AGE_UNITS / law.mean
-            row["lead"] = leads[turn] if isinstance(law, Discrete) else 0
+            row["lead"] = leads[turn] if law.has_atoms else 0
             row["is_memoryless"], row["is_fixed"] = bool(law.exponential_rate), not law.cv
             if not (row["is_memoryless"] or row["is_fixed"]):
                 tables.add_knots(row, law)
-                if turn[0] == GIVING_UP and not isinstance(law, Discrete):
+                if turn[0] == GIVING_UP and not law.has_atoms:
                     tables.add_hazards(row, law)
         return {
             "laws": laws,

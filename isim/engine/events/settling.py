@@ -18,6 +18,7 @@ from isim.model.network import Network
 from isim.model.problem import Problem
 from isim.model.times.base import Distribution, Times
 from isim.model.times.discrete import Discrete
+from isim.model.times.measured import Measured
 from isim.model.times.mmpp import Mmpp
 
 # Half of the paths start low and half high. Each half of a watch has so many batches.
@@ -34,6 +35,9 @@ def _memory(times: Times) -> float:
         return times.memory
     if isinstance(times, Discrete):
         return times.support[1]
+    if isinstance(times, Measured):
+        # The largest of a million values holds too little of the load to wait for.
+        return max(times.quantile(0.999), time_left(times))
     return time_left(times) if isinstance(times, Distribution) else 0.0
 
 

@@ -18,7 +18,6 @@ from isim.model.problem import Problem
 from isim.model.questions.backlogs import start_classes
 from isim.model.records import Breakdowns, Source
 from isim.model.times.base import Distribution
-from isim.model.times.discrete import Discrete
 from isim.model.times.mmpp import Mmpp
 
 # The first actors, and the customers.
@@ -43,7 +42,7 @@ def has_independent_cycles(problem: Problem) -> bool:
 
 def is_clockwork(breakdowns: Breakdowns) -> bool:
     """They keep in step with other fixed times, so they start at 0 as those do."""
-    return isinstance(breakdowns.up, Discrete) and isinstance(breakdowns.down, Discrete)
+    return breakdowns.up.has_atoms and breakdowns.down.has_atoms
 
 
 class Starts:
@@ -152,7 +151,7 @@ class Starts:
                 laws += [stream.times, station.times_of(stream.customer_class).service]
             if station.breakdowns:
                 laws += [station.breakdowns.up, station.breakdowns.down]
-        return not all(isinstance(law, Discrete) for law in laws)
+        return not all(isinstance(law, Distribution) and law.has_atoms for law in laws)
 
 
 def _ages(law: Distribution, rng: Generator, count: int) -> Floats:

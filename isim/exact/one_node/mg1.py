@@ -11,7 +11,9 @@ import numpy as np
 from isim.exact.logs import log_of, log_sum, log_sums, log_tails
 from isim.exact.one_node.quadrature import quadrature
 from isim.exact.one_node.renewal import renewal_seconds, solve_renewal
+from isim.exact.one_node.thinning import thinned
 from isim.exact.poisson import log_poisson, log_poisson_tail
+from isim.exact.survival import corners
 from isim.model.arrays import Floats
 from isim.model.limits import Limits
 from isim.model.network import Network
@@ -26,7 +28,7 @@ class Departures:
     """The weights uₙ of leaving n customers behind, for n below `count`."""
 
     def __init__(self, network: Network, count: int, limits: Limits) -> None:
-        rate, service = float(network.arrival_rates[0]), network.service[0]
+        rate, service = float(network.arrival_rates[0]), thinned(network.service[0])
         self.load = rate * service.mean
         # Panels about as wide as a Poisson law's spread, until more than `count` arrivals are sure.
         edges = np.arange(0.5, math.sqrt(count) + 9, 0.5) ** 2 / rate
@@ -104,4 +106,5 @@ def mg1_overflow(problem: Problem, limits: Limits) -> float:
 
 def mg1_seconds(problem: Problem, limits: Limits) -> float:
     count = customers_needed(problem)
-    return renewal_seconds(count) + 9e-7 * float(count**1.5)
+    panels = len(corners(thinned(problem.network.service[0])))
+    return renewal_seconds(count) + 9e-7 * float(count**1.5) + 1e-7 * count * panels

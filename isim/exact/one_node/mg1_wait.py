@@ -12,6 +12,7 @@ import numpy as np
 from isim.exact.logs import log_of, log_sum, log_tails
 from isim.exact.one_node.quadrature import quadrature
 from isim.exact.one_node.renewal import renewal_seconds, solve_renewal
+from isim.exact.one_node.thinning import thinned
 from isim.exact.survival import log_survival_at
 from isim.model.arrays import Floats
 from isim.model.errors import LimitError
@@ -45,7 +46,8 @@ def mg1_wait_or_delay(problem: Problem, limits: Limits) -> float:
 
 
 def _on_grid(problem: Problem, cells: int, limits: Limits) -> float:
-    service, time = problem.network.service[0], float(problem.level)
+    time = float(problem.level)
+    service = thinned(problem.network.service[0], time)
     log_rate, grid = math.log(problem.network.arrival_rates[0]), np.linspace(0, time, cells + 1)
     limits.check_clock()
     panels = quadrature(service, grid, DEEPEST_HAZARD)

@@ -6,12 +6,14 @@ customers have the weight 1. A capacity cuts k short (Movaghar; Brandt and Brand
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from isim.exact.logs import log_sum
 from isim.exact.one_node.offered_wait import OfferedWait, Waits
+from isim.exact.one_node.thinning import thinned
 from isim.exact.poisson import log_poisson_between
 from isim.exact.survival import log_survival_at
 from isim.model.arrays import Floats
@@ -62,7 +64,8 @@ class Impatient:
         def chances(waits: Waits) -> Floats:
             return np.stack([log_poisson_between(0, self.places, waits.queue), chance(waits)])
 
-        log_busy, log_part = self.wait.log_integrals(chances, time, limits)
+        wait = replace(self.wait, patience=thinned(self.patience, time))
+        log_busy, log_part = wait.log_integrals(chances, time, limits)
         log_total = np.logaddexp(log_sum(self.log_free), log_busy)
         return min(float(np.logaddexp(log_free, log_part) - log_total), 0.0)
 

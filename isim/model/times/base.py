@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
@@ -63,8 +63,21 @@ class Distribution(Times):
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
+    @property
+    def has_atoms(self) -> bool:
+        """Some single time has a chance above 0, so clocks can tie and keep in step."""
+        return False
+
     def phases(self) -> Phases:
         raise TypeError("these times have no phases")
+
+
+@dataclass(frozen=True)
+class Matchable(Distribution):
+    """A family that may be given by two percentiles."""
+
+    # The share of times past the higher one. It serves notes, and is no part of the law.
+    last_tail: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
 
 class Tiltable(Distribution):

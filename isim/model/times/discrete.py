@@ -35,6 +35,10 @@ class Discrete(Tiltable):
         return float(self.times.min()), float(self.times.max())
 
     @property
+    def has_atoms(self) -> bool:
+        return True
+
+    @property
     def cv(self) -> float:
         return math.sqrt(np.dot(self.probabilities, (self.times / self.mean - 1) ** 2))
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from isim.model.arrays import Floats
-from isim.model.times.base import Phases, Tiltable
+from isim.model.times.base import Matchable, Phases, Tiltable
 
 
 @dataclass(frozen=True)
-class Gamma(Tiltable):
+class Gamma(Tiltable, Matchable):
     shape: float
     rate: float
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isim.model.arrays import Floats
-from isim.model.times.base import Distribution
+from isim.model.times.base import Matchable
 
 
-class ByHazard(Distribution):
+class ByHazard(Matchable):
     @abstractmethod
     def hazard(self, times: Floats) -> Floats: ...
 

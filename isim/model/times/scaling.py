@@ -9,6 +9,7 @@ from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
 from isim.model.times.hyperexponential import Hyperexponential
+from isim.model.times.measured import Measured
 from isim.model.times.mmpp import Mmpp
 from isim.model.times.schedule import Schedule
 from isim.model.times.uniform import Uniform
@@ -21,7 +22,7 @@ def sped_up(times: Times, factor: float) -> Times:
             return replace(times, rate=times.rate * factor)
         case Coxian() | Hyperexponential() | Mmpp() | Schedule():
             return replace(times, rates=tuple(rate * factor for rate in times.rates))
-        case Discrete():
+        case Discrete() | Measured():
             return replace(times, speed=times.speed * factor)
         case Lognormal():
             return replace(times, mu=times.mu - math.log(factor))
