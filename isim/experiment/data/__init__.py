@@ -1,0 +1,1 @@
+"""Reads files of measurements, as people and their programs save them."""

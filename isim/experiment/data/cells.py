@@ -1,0 +1,46 @@
+"""What a cell looks like. These are first impressions, by which a table's layout is found."""
+
+import re
+
+SECONDS = {
+    "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0,
+}  # fmt: skip
+SPELLINGS = {
+    **{unit: unit for unit in SECONDS},
+    "μs": "µs", "usec": "us", "msec": "ms", "sec": "s", "secs": "s", "seconds": "s", "mins": "min",
+    "minutes": "min", "hr": "h", "hours": "h", "days": "d",
+}  # fmt: skip
+UNIT = "|".join(sorted(SPELLINGS, key=len, reverse=True))
+# Spaces that a spreadsheet puts between thousands, and that never part two columns.
+HARD_SPACES = "\u00a0\u202f\u2009"
+
+_DIGITS = rf"(?:\d{{1,3}}(?:[ '’{HARD_SPACES}]\d{{3}})+|\d+|(?=[.,]\d))(?:[.,]\d+)*\.?"
+_NUMBER = re.compile(rf"'?[-+−]?(?:{_DIGITS}(?:e[-+]?\d+)?\s?(?:{UNIT})?|inf(?:inity)?|∞)", re.I)
+_DAY = r"\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/. ]+\d{2,4}|[a-z]{3,9}\.? \d\d?,? \d{4}"
+_CLOCK = r"\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?(?: ?(?:z|utc|gmt|[-+][\d:]{2,5}))*"
+_DATE = re.compile(
+    rf"\[?(?:(?:[a-z]{{3,9}},? )?(?!\d+ \d)(?:{_DAY})(?:[t :,]+{_CLOCK})?|{_CLOCK})\]?", re.I
+)
+_NO_VALUE = re.compile(
+    r"|n/?a|nan|null|none|nil|missing|unknown|error|failed|time ?out|#[a-z/0]+[!?]|#n/a|\W+", re.I
+)
+
+
+def kind_of(cell: str) -> str:
+    """One of number, date, name, and other: what might be a value that is missing or mistyped."""
+    cell = cell.strip()
+    if len(cell) > 100:
+        return "name"
+    if _DATE.fullmatch(cell):
+        return "date"
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    return "other" if _NO_VALUE.fullmatch(cell) or re.match(r"[-+<>~≈.$€£ ]*\d", cell) else "name"
+
+
+def is_value(cell: str) -> bool:
+    return kind_of(cell) in ("number", "date")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
