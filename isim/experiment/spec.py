@@ -60,10 +60,14 @@ class Experiment:
     time_limit: float | None
     max_steps: int | None
     seed: int
+    # Of every time and level, and rates are per it. None where the file has no units.
+    unit: str | None = None
     # Names the saved result; it is no part of what is asked.
     name: str = field(default="experiment", compare=False)
     # The keys that a flag, or a keyword of `load`, has set.
     overridden: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    # What the user should know about how the data files were read.
+    notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def problem(self, level: Level) -> Problem:
         return Problem(self.system.at_level(level), self.event, level)
@@ -81,6 +85,7 @@ class Experiment:
         return {
             "format": FORMAT,
             "title": self.title,
+            **({"unit": self.unit} if self.unit else {}),
             "network": (named_document if self.system.is_named else list_document)(self.system),
             "event": self.event.to_document(self.system),
             "levels": list(self.levels),

@@ -9,22 +9,23 @@ from isim.model.errors import listed
 from isim.model.network import Network
 from isim.model.records import Station
 from isim.model.times.base import Times
+from isim.report.measured import measured_sheet
 from isim.report.sheet import Column, Group, Sheet, ungrouped
 from isim.report.view import View
 from isim.report.words import clauses, family
 
-TIMES_TITLE = "Times, with cv = standard deviation / mean"
+TIMES_TITLE = "Times{unit}, with cv = standard deviation / mean"
 # A terminal cuts no row, so words are wrapped to its usual width beforehand.
 WIDTH, LEAST_WIDTH = 80, 30
 
 
 def check_sheets(document: Document) -> list[Sheet]:
     view, nodes = View(document), document["nodes"]
-    network, stations = view.network, view.network.stations
+    network, stations, unit = view.network, view.network.stations, view.unit
     keys = [Column("node", list(network.names), is_left_aligned=network.is_named)]
     groups = ungrouped(
-        Column("arrives", [_number(node["flow"]) for node in nodes]),
-        Column("can serve", [_number(node["top_rate"]) for node in nodes]),
+        Column(_per("arrives", unit), [_number(node["flow"]) for node in nodes]),
+        Column(_per("can serve", unit), [_number(node["top_rate"]) for node in nodes]),
         Column("load", [f"{node['load']:.4f}" for node in nodes]),
     )
     if network.replicas.max() > 1:
@@ -39,13 +40,13 @@ def check_sheets(document: Document) -> list[Sheet]:
         f"Methods that apply: {', '.join(document['methods'])}.",
         *_reading_the_loads(network, nodes),
     ]
-    sheets = [Sheet(view.title, keys, groups, notes + view.cautions), *_words_sheet(network)]
+    sheets = [Sheet(view.title, keys, groups, notes + view.cautions), *_words_sheet(network, unit)]
     if len(network.classes) > 1:
-        sheets += _class_sheets(network, nodes)
+        sheets += _class_sheets(network, nodes, unit)
     # The first release saved no times.
     elif "service_mean" in nodes[0]:
-        sheets.append(_times_sheet(keys, network.arrival, network.service, nodes))
-    return sheets
+        sheets.append(_times_sheet(keys, network.arrival, network.service, nodes, unit))
+    return [*sheets, *measured_sheet(network, unit)]
 
 
 def _reading_the_loads(network: Network, nodes: list[Document]) -> Iterator[str]:
@@ -71,8 +72,9 @@ def _reading_the_loads(network: Network, nodes: list[Document]) -> Iterator[str]
         yield f"With a load of 1 or more, the queue may grow without end at {listed(growing)}."
 
 
-def _words_sheet(network: Network) -> Iterator[Sheet]:
-    told = {name: own for k, name in enumerate(network.names) if (own := list(clauses(network, k)))}
+def _words_sheet(network: Network, unit: str | None) -> Iterator[Sheet]:
+    told = {name: list(clauses(network, k, unit)) for k, name in enumerate(network.names)}
+    told = {name: own for name, own in told.items() if own}
     width = max(WIDTH - max(map(len, ["node", *told])) - 3, LEAST_WIDTH)
     names, lines = [], []
     for name, own in told.items():
@@ -84,7 +86,7 @@ def _words_sheet(network: Network) -> Iterator[Sheet]:
         yield Sheet("What the nodes do", keys, ungrouped(words))
 
 
-def _class_sheets(network: Network, nodes: list[Document]) -> list[Sheet]:
+def _class_sheets(network: Network, nodes: list[Document], unit: str | None) -> list[Sheet]:
     """A row for each class at each node that it comes to."""
     rows = [(k, row) for k, node in enumerate(nodes) for row in node.get("classes", ())]
     places = [(node, network.classes.index(row["class"])) for node, row in rows]
@@ -93,14 +95,16 @@ def _class_sheets(network: Network, nodes: list[Document]) -> list[Sheet]:
         Column("class", [row["class"] for _, row in rows], is_left_aligned=True),
     ]
     flows = ungrouped(
-        Column("arrives", [_number(row["flow"]) for _, row in rows]),
+        Column(_per("arrives", unit), [_number(row["flow"]) for _, row in rows]),
         Column("goes on to", [_onward(network, *place) for place in places], is_left_aligned=True),
     )
     sources = {(each.node, each.customer_class): each.times for each in network.streams}
     services = [network.stations[node].times_of(k).service for node, k in places]
     return [
         Sheet("Classes, the most urgent first", keys, flows),
-        _times_sheet(keys, list(map(sources.get, places)), services, [row for _, row in rows]),
+        _times_sheet(
+            keys, list(map(sources.get, places)), services, [row for _, row in rows], unit
+        ),
     ]
 
 
@@ -115,11 +119,16 @@ def _times_sheet(
     arrivals: Sequence[Times | None],
     services: Sequence[Times],
     rows: list[Document],
+    unit: str | None,
 ) -> Sheet:
     groups = [_times("service", "service", services, rows)]
     if any(row["arrival_mean"] for row in rows):
         groups.insert(0, _times("between arrivals from outside", "arrival", arrivals, rows))
-    return Sheet(TIMES_TITLE, keys, groups)
+    return Sheet(TIMES_TITLE.format(unit=f" in {unit}" if unit else ""), keys, groups)
+
+
+def _per(heading: str, unit: str | None) -> str:
+    return f"{heading} /{unit}" if unit else heading
 
 
 def _servers(station: Station) -> str:

@@ -1,6 +1,7 @@
 """A result's document, with the lookups that every report needs."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ from isim.model.questions.overflow import CycleOverflow, Overflow
 from isim.model.traffic import tandem_routing
 from isim.report.figures import MISSING, b_text, estimates
 from isim.report.sheet import Column
-from isim.report.words import node_sentences
+from isim.report.words import headed, node_sentences, with_unit
 
 K = TypeVar("K")
 
@@ -27,6 +28,7 @@ class View:
     def __init__(self, document: Document) -> None:
         self.experiment: Document = document["experiment"]
         self.network, self.question = read_saved(self.experiment)
+        self.unit: str | None = self.experiment.get("unit")
         self.cells = [Cell.from_document(cell) for cell in document.get("cells", ())]
 
     @cached_property
@@ -59,7 +61,7 @@ class View:
     def opening_notes(self) -> list[str]:
         """The definition, unless γ(L) is the papers' own; what the nodes do; any cautions."""
         definition = [] if self.question == CycleOverflow() else [self.definition]
-        if len(nodes := node_sentences(self.network)) > MOST_NODES_DESCRIBED:
+        if len(nodes := node_sentences(self.network, self.unit)) > MOST_NODES_DESCRIBED:
             rest = len(nodes) - MOST_NODES_DESCRIBED + 1
             nodes[-rest:] = [f"'isim check' describes {rest} more nodes."]
         return definition + nodes + self.cautions
@@ -70,11 +72,23 @@ class View:
 
     @property
     def definition(self) -> str:
-        return self.question.definition(self.network)
+        has_time = self.unit and self.question.horizon
+        return self.question.definition(self.network) + f" Times are in {self.unit}." * bool(
+            has_time
+        )
 
     @property
     def words(self) -> Words:
-        return self.question.words_for(self.network)
+        words = self.question.words_for(self.network)
+        return replace(words, axis=headed(words.axis, self.level_unit))
+
+    @property
+    def level_unit(self) -> str | None:
+        return self.unit if self.question.level_is_time else None
+
+    def level_words(self, level: Level) -> str:
+        """For a sentence, with its unit."""
+        return with_unit(level_text(level), self.level_unit)
 
     def heading(self, is_sampled: bool) -> str:
         return f"{self.words.estimate} ± RE%" if is_sampled else self.words.value
@@ -83,7 +97,9 @@ class View:
         return Column(self.heading(any(cell.replications for cell in cells)), estimates(cells))
 
     def level_column(self, levels: Iterable[Level]) -> Column:
-        return Column(self.words.symbol, [level_text(level) for level in levels])
+        return Column(
+            headed(self.words.symbol, self.level_unit), [level_text(level) for level in levels]
+        )
 
     def row_keys(self, cells: list[Cell]) -> list[Column]:
         """For a table with a row to each cell."""
@@ -104,7 +120,8 @@ class View:
         name = "b" if by_b else self.words.symbol
 
         def where(key: tuple[str, str, str]) -> str:
-            return f", {name} = {_listed(places[key])}" if self.question.has_levels else ""
+            listed = with_unit(_listed(places[key]), None if by_b else self.level_unit)
+            return f", {name} = {listed}" if self.question.has_levels else ""
 
         return [f"{key[0]}{self.label(key[1])}{where(key)}: {key[2]}" for key in marked_first]
 

@@ -23,9 +23,17 @@ _BALANCES: dict[str | int, str] = {
 }
 
 
-def node_sentences(network: Network) -> list[str]:
+def with_unit(number: str, unit: str | None) -> str:
+    return f"{number} {unit}" if unit else number
+
+
+def headed(heading: str, unit: str | None) -> str:
+    return f"{heading} ({unit})" if unit else heading
+
+
+def node_sentences(network: Network, unit: str | None = None) -> list[str]:
     """One for each node that has something to tell."""
-    told = (list(clauses(network, node)) for node in range(network.nodes))
+    told = (list(clauses(network, node, unit)) for node in range(network.nodes))
     return [f"At {network.label(k)}: {'; '.join(own)}." for k, own in enumerate(told) if own]
 
 
@@ -39,10 +47,10 @@ def family(times: Times) -> str:
     return type(times).__name__.lower()
 
 
-def clauses(network: Network, node: int) -> Iterator[str]:
+def clauses(network: Network, node: int, unit: str | None = None) -> Iterator[str]:
     station, has_classes = network.stations[node], len(network.classes) > 1
     for source in network.streams:
-        if source.node == node and (arrivals := _arrivals(source)):
+        if source.node == node and (arrivals := _arrivals(source, unit)):
             yield (
                 f"for {network.classes[source.customer_class]}, {arrivals}"
                 if has_classes
@@ -51,31 +59,35 @@ def clauses(network: Network, node: int) -> Iterator[str]:
     if station.replicas > 1:
         yield f"{station.replicas} replicas, {_balance(station)}"
     if shifts := station.shifts:
-        yield f"shifts of {_periods(shifts.counts)} servers, each lasting {shifts.every:g}"
+        every = with_unit(f"{shifts.every:g}", unit)
+        yield f"shifts of {_periods(shifts.counts)} servers, each lasting {every}"
     if station.discipline in _DISCIPLINES:
         yield _DISCIPLINES[station.discipline]
     if station.patience:
-        yield f"a customer gives up after waiting {_time(station.patience)}"
+        yield f"a customer gives up after waiting {_time(station.patience, unit)}"
     for k, times in enumerate(station.by_class):
         if times.patience and network.by_class.fed[k, node]:
-            yield f"class {network.classes[k]} gives up after waiting {_time(times.patience)}"
+            patience = _time(times.patience, unit)
+            yield f"class {network.classes[k]} gives up after waiting {patience}"
     if station.blocks:
         yield "when full, it blocks: a customer keeps its server at the node before"
     if broken := station.breakdowns:
+        up, down = _time(broken.up, unit), _time(broken.down, unit)
         yield (
-            f"{'each replica' if station.replicas > 1 else 'it'} is up for {_time(broken.up)} and "
-            f"down for {_time(broken.down)}, so up {_percent(broken.availability)} of the time"
+            f"{'each replica' if station.replicas > 1 else 'it'} is up for {up} and "
+            f"down for {down}, so up {_percent(broken.availability)} of the time"
         )
 
 
-def _arrivals(source: Source) -> str:
+def _arrivals(source: Source, unit: str | None) -> str:
     batches = "" if source.batch == Batch() else _batches(source.batch)
     if source.users:
         who = "1 user thinks" if source.users == 1 else f"{source.users} users each think"
         sends = batches and f", which come in {batches}"
-        return f"{who} for {_time(source.times)} between visits{sends}"
+        return f"{who} for {_time(source.times, unit)} between visits{sends}"
     if isinstance(times := source.times, Schedule):
-        rates = f"at rates of {_periods(times.rates)}, each lasting {times.every:g}"
+        rates = with_unit(_periods(times.rates), unit and f"per {unit}")
+        rates = f"at rates of {rates}, each lasting {with_unit(f'{times.every:g}', unit)}"
         return f"{batches or 'customers'} arrive {rates}"
     return batches and f"customers arrive in {batches}"
 
@@ -99,11 +111,11 @@ def _periods(values: Sequence[float]) -> str:
     return f"{min(values):g} to {max(values):g} (mean {mean:.4g} over {len(values)} periods)"
 
 
-def _time(times: Times) -> str:
+def _time(times: Times, unit: str | None) -> str:
     if (name := family(times)) == "deterministic":
-        return f"exactly {times.mean:g}"
+        return with_unit(f"exactly {times.mean:g}", unit)
     spread = "" if times.exponential_rate else f", cv {times.cv:.3g}"
-    return f"a mean of {times.mean:.4g} ({name}{spread})"
+    return f"a mean of {with_unit(f'{times.mean:.4g}', unit)} ({name}{spread})"
 
 
 def _percent(share: float) -> str:

@@ -37,8 +37,8 @@ def thinned(law: Distribution, *jumps: float) -> Distribution:
     points = (merged.middles[splits] + leans + [-reach, reach]).ravel()
     weights = (merged.counts[splits] * (1 + np.array([leans, -leans]) / reach) / 2).ravel()
     # Rounding must not carry a point out of its group, and so across a jump.
-    ends = pieces.lows[firsts[splits]], pieces.highs[(firsts + sizes - 1)[splits]]
-    points = points.clip(*(np.tile(each, 2) for each in ends))
+    least, most = pieces.lows[firsts[splits]], pieces.highs[(firsts + sizes - 1)[splits]]
+    points = points.clip(np.tile(least, 2), np.tile(most, 2))
     lows, highs = (np.append(each[~splits], points) for each in (merged.lows, merged.highs))
     order = np.lexsort((highs, lows))
     counts = np.append(merged.counts[~splits], weights)

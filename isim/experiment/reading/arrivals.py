@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from isim.experiment.reading.collector import read_all
 from isim.experiment.reading.distributions import read_duration, read_source, times_document
 from isim.experiment.reading.entry import Entry
-from isim.experiment.reading.parameters import positive, probabilities
+from isim.experiment.reading.parameters import probabilities
+from isim.experiment.reading.quantities import read_rate, read_time
 from isim.model.records import Batch
 from isim.model.times.base import Times
 from isim.model.times.schedule import Schedule
@@ -30,7 +31,7 @@ def read_arrival(entry: Entry) -> Times | Users | None:
         readers = {"users": lambda each: each.whole(1, MAX_USERS), "think": read_duration}
         return Users(**entry.record(readers))
     if entry.has_key("schedule", "every"):
-        return Schedule(*read_schedule(entry, "rates", lambda e: e.amount("a rate", zero=True)))
+        return Schedule(*read_schedule(entry, "rates", lambda e: read_rate(e, zero=True)))
     return read_source(entry)
 
 
@@ -54,7 +55,7 @@ def read_schedule(
 
     if entry.has_key(key) and not entry.has_key("schedule"):
         raise entry.error(f"write this as {{schedule: {{{key}: [...], every: ...}}}}.")
-    readers: dict[str, Callable[[Entry], Any]] = {key: periods, "every": positive}
+    readers: dict[str, Callable[[Entry], Any]] = {key: periods, "every": read_time}
     schedule = entry.record({"schedule": lambda body: body.record(readers)})["schedule"]
     return schedule[key], schedule["every"]
 

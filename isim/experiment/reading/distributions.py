@@ -1,16 +1,20 @@
 """Reads a distribution of times, in any of the forms that it may be given in."""
 
-import re
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.entry import LARGEST, SMALLEST, Entry
-from isim.experiment.reading.families import FAMILIES, FOREIGN_NAMES, OPTIONAL, OTHER_LAWS, Form
+from isim.experiment.reading.families import FAMILIES, OPTIONAL, Form
 from isim.experiment.reading.keys import normal_key
+from isim.experiment.reading.measurements import MEASUREMENTS, read_measured
+from isim.experiment.reading.other_names import FOREIGN_NAMES, OTHER_LAWS
+from isim.experiment.reading.quantities import bare_numbers_in, quantity_of, read_rate
+from isim.experiment.reading.recorded import measured_document
 from isim.model.errors import InputError
 from isim.model.times.base import Distribution, Times
 from isim.model.times.gamma import Gamma, exponential
+from isim.model.times.measured import Measured
 
 T = TypeVar("T", bound=Times)
 
@@ -43,20 +47,25 @@ def simplest(times: T) -> T | Gamma:
 
 def read_source(entry: Entry) -> Times | None:
     """The arrivals at one node; None for a rate of 0."""
-    if entry.node.pairs is None and not entry.amount("a rate", zero=True):
-        return None
-    return read_times(entry)
+    if entry.node.pairs is not None:
+        return read_times(entry)
+    return exponential(rate) if (rate := _rate_alone(entry, zero=True)) else None
+
+
+def _rate_alone(entry: Entry, zero: bool = False) -> float:
+    if (quantity := quantity_of(entry)).unit and not quantity.is_rate:
+        time = entry.text()
+        raise entry.error(
+            f"{time!r} is a time, and a bare number is a rate. Write {{exponential: {{mean: "
+            f"{time}}}}} for random times, or {{deterministic: {{value: {time}}}}} for a fixed one."
+        )
+    return read_rate(entry, zero=zero)
 
 
 def read_times(entry: Entry) -> Times:
     """A distribution, or a bare number as the rate of an exponential one."""
-    if re.fullmatch(r"[0-9.]+ ?([nuµm]?s|sec|min|h)", entry.node.text or ""):
-        raise entry.error(
-            f"{entry.node.text!r} is a time, and a bare number is a rate. Write a mean as in "
-            "{exponential: {mean: 5}}, without the unit, and keep to one unit throughout."
-        )
     if entry.node.pairs is None:
-        return exponential(entry.amount("a rate"))
+        return exponential(_rate_alone(entry))
     collector = Collector()
     pairs = entry.pairs(collector)
     if len(pairs) != 1:
@@ -65,28 +74,38 @@ def read_times(entry: Entry) -> Times:
         )
         raise entry.error(f"expected one distribution, such as {{exponential: {{rate: 2}}}}.{hint}")
     key, body = pairs[0]
-    forms = FAMILIES[name := key.choice(list(FAMILIES), "distribution", OTHER_LAWS)]
+    name = key.choice([*FAMILIES, *MEASUREMENTS], "distribution", OTHER_LAWS)
+    if name not in MEASUREMENTS:
+        return _read_family(name, body, collector)
+    collector.finish()
+    return read_measured(name, body)
+
+
+def _read_family(name: str, body: Entry, collector: Collector) -> Times:
+    forms = FAMILIES[name]
     known = list(dict.fromkeys(parameter for form in forms for parameter in form.readers))
     _refuse_foreign_names(name, body, known)
-    given = body.fields(collector, known)
+    given = body.fields(collector, [*known, "unit"])
     # An unknown key may be the very one that would be called missing.
     collector.finish()
-    form = _form_of(name, body, set(given))
+    unit = given.pop("unit", None)
+    form = _form_of(name, body, given)
     for missing in sorted(form.readers.keys() - given.keys() - OPTIONAL):
         collector.add(body.error(f"'{missing}' is missing."))
-    values = collector.read_fields(form.readers, given)
+    with bare_numbers_in(unit):
+        values = collector.read_fields(form.readers, given)
     try:
         times = form.build(**values)
     except InputError as error:
         (mistake,) = error.mistakes
         raise given.get(mistake.place, body).error(mistake.cause) from None
-    if form.checks_mean and not (SMALLEST <= times.mean <= LARGEST or entry.is_saved):
+    if form.checks_mean and not (SMALLEST <= times.mean <= LARGEST or body.is_saved):
         raise body.error(f"the mean is {times.mean:.3g}, outside {SMALLEST:g} to {LARGEST:g}.")
     return times
 
 
 def _ways(name: str) -> str:
-    return ", or ".join(" and ".join(form.readers) for form in FAMILIES[name])
+    return ", or ".join(dict.fromkeys(" and ".join(form.readers) for form in FAMILIES[name]))
 
 
 def _refuse_foreign_names(name: str, body: Entry, known: list[str]) -> None:
@@ -100,9 +119,9 @@ def _refuse_foreign_names(name: str, body: Entry, known: list[str]) -> None:
     collector.finish()
 
 
-def _form_of(name: str, body: Entry, given: set[str]) -> Form:
+def _form_of(name: str, body: Entry, given: dict[str, Entry]) -> Form:
     for form in FAMILIES[name]:
-        if given <= form.readers.keys():
+        if given.keys() <= form.readers.keys() and form.applies(given):
             return form
     mixed = " and ".join(sorted(given))
     raise body.error(f"{mixed} do not go together. {name} takes {_ways(name)}.")
@@ -114,7 +133,10 @@ def times_document(times: Times) -> Any:
 
 def family_document(times: Any) -> dict[str, Any]:
     """A class has the name of its family, and its fields are one of the family's forms."""
-    return {type(times).__name__.lower(): {key: _lists(v) for key, v in asdict(times).items()}}
+    if isinstance(times, Measured):
+        return measured_document(times)
+    keys = (each.name for each in fields(times) if each.compare)
+    return {type(times).__name__.lower(): {key: _lists(getattr(times, key)) for key in keys}}
 
 
 def _lists(value: Any) -> Any:

@@ -14,6 +14,7 @@ from isim.experiment.reading.collector import MOST_MISTAKES, Collector
 from isim.experiment.reading.keys import hint_for, normal_key
 from isim.experiment.reading.numbers import parse_number
 from isim.experiment.reading.tree import SAVED, Node
+from isim.experiment.reading.units import ENDING
 from isim.model.errors import InputError, suggestion
 
 SMALLEST, LARGEST = 1e-30, 1e30
@@ -26,6 +27,7 @@ _SLIPS = (
 )
 # Invisible, but part of Persian words and of some emoji.
 _JOINERS = "\u200c\u200d"
+_SPLIT_NUMBER = rf"[-+−]?\d+,\d+([eE][-+−]?\d+)?({ENDING})?"
 _DECIMAL_COMMA = "Write decimals with a point, and put a space after each comma between numbers."
 
 
@@ -146,10 +148,11 @@ class Entry:
         items = self.items()
         tight = [right.node.follows_tightly for right in items[1:]]
         # Bracketed lists with no spaces at all, as JSON writers give, are taken at their word.
-        if not all(tight) or (self.node.items is None and len(items) == 2):
+        has_unit = any(re.search(f"{ENDING}$", item.node.text or "") for item in items)
+        if not all(tight) or has_unit or (self.node.items is None and len(items) == 2):
             for left, right in pairwise(item.node for item in items):
                 joined = f"{left.text},{right.text}"
-                if right.follows_tightly and re.fullmatch(r"[-+−]?\d+,\d+([eE][-+−]?\d+)?", joined):
+                if right.follows_tightly and re.fullmatch(_SPLIT_NUMBER, joined):
                     cause = f"'{joined}' looks like a decimal comma. {_DECIMAL_COMMA}"
                     raise Entry(right, self.key).error(cause)
         return items

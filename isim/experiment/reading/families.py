@@ -1,13 +1,17 @@
 """The families of distributions, and the sets of parameters that give each."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from isim.experiment.reading import parameters as read
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.percentiles import read_percentiles
+from isim.experiment.reading.quantities import read_log_time, read_time
+from isim.experiment.reading.tree import Node
 from isim.model.errors import InputError
+from isim.model.times import matching
 from isim.model.times.base import Times
 from isim.model.times.coxian import Coxian
 from isim.model.times.discrete import Discrete, deterministic
@@ -29,6 +33,8 @@ class Form:
     readers: Readers
     # The parameters' own limits leave the mean free to be absurd.
     checks_mean: bool = False
+    # Where two forms have the same keys, the values tell them apart.
+    applies: Callable[[dict[str, Entry]], bool] = lambda given: True
 
 
 def _uniform(low: float, high: float) -> Times:
@@ -52,14 +58,6 @@ def _hyperexponential(probabilities: Numbers, rates: Numbers) -> Times:
 
 def _discrete(probabilities: Numbers, values: Numbers, speed: float = 1.0) -> Times:
     return Discrete(*_taken("values", probabilities, values), speed)
-
-
-def _gamma_by_moments(mean: float, cv: float) -> Times:
-    shape = 1 / cv**2
-    # So that a cv of 1/√3, typed to ten digits, has three phases.
-    if math.isclose(shape, round(shape), rel_tol=1e-9):
-        shape = round(shape)
-    return Gamma(shape, shape / mean)
 
 
 def _weibull(shape: float, scale: float) -> Times:
@@ -96,63 +94,69 @@ def _mmpp(rates: Numbers, switching: Matrix) -> Times:
     return Mmpp(rates, switching)
 
 
-_MEAN: Readers = {"mean": read.positive}
-_RATE: Readers = {"rate": read.positive}
-_SCALE: Readers = {"scale": read.positive}
+_MEAN: Readers = {"mean": read_time}
+_RATE: Readers = {"rate": read.rate}
+_SCALE: Readers = {"scale": read_time}
 _PHASES: Readers = {"phases": read.erlang_phases}
 _CHANCES: Readers = {"probabilities": read.probabilities}
+_SPEED: Readers = {"speed": read.speed_of}
+_PERCENTILES: Readers = {"percentiles": read_percentiles}
 OPTIONAL = {"speed", "continues"}
+
+
+def _by_moments(
+    build: Callable[[float, float], Times], read_cv: Callable[[Entry], float]
+) -> tuple[Form, Form]:
+    """By a mean and a cv, or by a mean and an sd, whose cv has the same limits."""
+
+    def by_sd(mean: float, sd: float) -> Times:
+        # In decimals, so that 0.3 over 0.1 is the cv of 3 that it looks like.
+        cv = float(Decimal(repr(sd)) / Decimal(repr(mean)))
+        return build(mean, read_cv(Entry(Node("sd", repr(cv)), "as the cv is sd over mean")))
+
+    return Form(build, _MEAN | {"cv": read_cv}), Form(by_sd, _MEAN | {"sd": read_time})
+
+
+def _by_percentiles(build: Callable[[matching.Percentiles], Times]) -> Form:
+    return Form(lambda percentiles: build(percentiles), _PERCENTILES, checks_mean=True)
+
 
 FAMILIES: dict[str, tuple[Form, ...]] = {
     "exponential": (Form(exponential, _RATE), Form(lambda mean: exponential(1 / mean), _MEAN)),
-    "deterministic": (Form(deterministic, {"value": read.positive}),),
+    "deterministic": (Form(deterministic, {"value": read_time}),),
     "erlang": (
         Form(erlang, _PHASES | _RATE),
         Form(lambda phases, mean: erlang(phases, phases / mean), _PHASES | _MEAN),
     ),
     "gamma": (
         Form(Gamma, {"shape": read.gamma_shape} | _RATE),
-        Form(_gamma_by_moments, _MEAN | {"cv": read.between("a cv", 1e-3, 10)}),
+        *_by_moments(matching.gamma_by_moments, read.between("a cv", 1e-3, 10)),
+        _by_percentiles(matching.gamma_by_percentiles),
     ),
-    "uniform": (Form(_uniform, {"low": read.not_negative, "high": read.positive}),),
+    "uniform": (Form(_uniform, {"low": read.time_or_zero, "high": read_time}),),
     "hyperexponential": (
-        Form(_hyperexponential, _CHANCES | {"rates": read.positives}),
-        Form(balanced_hyperexponential, _MEAN | {"cv": read.hyperexponential_cv}),
+        Form(_hyperexponential, _CHANCES | {"rates": read.rates}),
+        *_by_moments(balanced_hyperexponential, read.hyperexponential_cv),
     ),
-    "discrete": (Form(_discrete, _CHANCES | {"values": read.positives, "speed": read.positive}),),
+    "discrete": (
+        Form(_discrete, _CHANCES | {"values": read.positives} | _SPEED, applies=read.has_sizes),
+        Form(_discrete, _CHANCES | {"values": read.times} | _SPEED),
+    ),
     "lognormal": (
-        Form(lognormal_by_moments, _MEAN | {"cv": read.between("a cv", 1e-3, 1e3)}),
-        Form(Lognormal, {"mu": read.log_time, "sigma": read.between("a sigma", 1e-4, 4)}, True),
+        *_by_moments(lognormal_by_moments, read.between("a cv", 1e-3, 1e3)),
+        Form(Lognormal, {"mu": read_log_time, "sigma": read.between("a sigma", 1e-4, 4)}, True),
+        _by_percentiles(matching.lognormal_by_percentiles),
     ),
-    "weibull": (Form(_weibull, {"shape": read.between("a shape", 0.1, 100)} | _SCALE, True),),
-    "pareto": (Form(Pareto, {"shape": read.pareto_shape} | _SCALE, True),),
+    "weibull": (
+        Form(_weibull, {"shape": read.between("a shape", 0.1, 100)} | _SCALE, True),
+        *_by_moments(matching.weibull_by_moments, read.between("a cv", 0.013, 400)),
+        _by_percentiles(matching.weibull_by_percentiles),
+    ),
+    "pareto": (
+        Form(Pareto, {"shape": read.pareto_shape} | _SCALE, True),
+        *_by_moments(matching.pareto_by_moments, read.between("a cv", 0.002, 1e3)),
+        _by_percentiles(matching.pareto_by_percentiles),
+    ),
     "coxian": (Form(_coxian, {"rates": read.phase_rates, "continues": read.continues}),),
     "mmpp": (Form(_mmpp, {"rates": read.arrival_rates, "switching": read.switching}),),
 }
-
-OTHER_LAWS = {
-    "poisson": "For Poisson arrivals, write their rate alone.",
-    "normal": "A normal time could be negative. The nearest is {gamma: {mean: ..., cv: ...}}.",
-    "constant": "Write deterministic.",
-    "fixed": "Write deterministic.",
-    "empirical": "Write discrete, with values and their probabilities.",
-}
-
-_FOREIGN: tuple[tuple[str, dict[str, str]], ...] = (
-    (
-        "sd std stdev stddev sigma var variance",
-        {"cv": "cv is the standard deviation over the mean."},
-    ),
-    ("scv", {"cv": "cv is the square root of scv."}),
-    ("alpha k shape num_phases stages", {"phases": "Write phases.", "shape": "Write shape."}),
-    ("scale theta", {"rate": "The rate is 1 over the scale."}),
-    ("lambda mu", {"rate": "Write rate.", "scale": "Write scale."}),
-    ("xm x_m xmin minimum", {"scale": "The scale is the least time."}),
-    ("beta", {}),
-    ("meanlog", {"mu": "Write mu."}),
-    ("sdlog", {"sigma": "Write sigma."}),
-    ("lower", {"low": "Write low."}),
-    ("upper", {"high": "Write high."}),
-)
-# What other tools call a parameter, and what to say if the family has each of ours.
-FOREIGN_NAMES = {name: hints for names, hints in _FOREIGN for name in names.split()}

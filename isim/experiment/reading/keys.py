@@ -18,7 +18,7 @@ _SETTINGS = (
     "max_steps",
 )
 OVERRIDABLE = (*_SETTINGS, "b")
-TOP_KEYS = ("format", "title", "network", "event", *_SETTINGS, "sweep")
+TOP_KEYS = ("format", "title", "unit", "network", "event", *_SETTINGS, "sweep")
 NETWORK_KEYS = ("nodes", "classes", "arrival", "service", "routing", "servers", "capacity")
 EVENT_KEYS = (
     "kind",

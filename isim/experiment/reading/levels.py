@@ -1,7 +1,7 @@
 """Reads `levels` and `sweep.b`: values and ranges `a..b`, each value once."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -10,6 +10,8 @@ from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.methods import read_range
 from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.reading.numbers import parse_number
+from isim.experiment.reading.quantities import quantity_of, read_time
+from isim.experiment.reading.units import ENDING, convert_exactly
 from isim.model.errors import InputError
 from isim.model.questions.base import Level
 
@@ -26,21 +28,21 @@ def read_levels(entry: Entry, are_times: bool, least: int) -> tuple[Level, ...]:
     if re.fullmatch(r"[0-9]{1,3}(,0[0-9]{2})+", entry.node.text or ""):
         raise entry.unexpected("a level or a list of levels")
     if not are_times:
-        return _expanded(entry, least, lambda item: _customers(item, least))
+        return _expanded(entry, lambda item: _span(item, least) or [_customers(item, least)])
     # Bare whole numbers such as 10,20 are a list, as for every flag, but 0,5 is surely a half.
-    is_suspect = entry.node.items or re.match(r"0,[0-9]+$", entry.node.text or "")
+    is_suspect = entry.node.items or re.search(rf"^0,[0-9]+$|{ENDING}(,|$)", entry.node.text or "")
     if is_suspect and entry.count <= MAX_CELLS:
         entry.amounts()  # refuses decimal commas
-    return _expanded(entry, 0, _time)
+    return _expanded(entry, _times)
 
 
 def read_ranges(entry: Entry) -> tuple[float, ...]:
-    return _expanded(entry, 0, read_range)
+    return _expanded(entry, lambda item: _span(item, 0) or [read_range(item)])
 
 
 def _customers(entry: Entry, least: int) -> int:
     value = parse_number(entry.node.text or "")
-    if value and value > 0 and value != value.to_integral_value():
+    if quantity_of(entry).unit or (value and value > 0 and value != value.to_integral_value()):
         raise entry.error(
             f"expected a whole number of {least} or more, not {entry.node.text!r}. This level "
             "counts customers; it is a time only with event.kind: delay or wait."
@@ -48,28 +50,60 @@ def _customers(entry: Entry, least: int) -> int:
     return entry.whole(least, MAX_LEVEL)
 
 
+def _times(entry: Entry) -> Sequence[float]:
+    """A range goes in steps of one unit: that of its start, or else of its end."""
+    if not (ends := _ends(entry)):
+        return [_time(entry)]
+    low, high = map(quantity_of, ends)
+    word, last = low.word or high.word, high.number
+    if low.unit and high.unit:
+        last = f"{convert_exactly(_with_text(entry, last).decimal('a time'), high.unit, low.unit)}"
+    elif high.word != word:
+        _time(ends[1])
+    numbers = _span(_with_text(entry, f"{low.number}..{last}"), 0) or ()
+    if len(numbers) > MAX_CELLS:
+        raise too_many_cells(entry)
+    per = "/" * (low.is_rate or high.is_rate)
+    return [_time(_with_text(entry, f"{number}{per}{word}")) for number in numbers]
+
+
 def _time(entry: Entry) -> float:
-    text = (entry.node.text or "").strip()
-    if text.endswith("%"):
+    if (text := (entry.node.text or "").strip()).endswith("%"):
         raise entry.error(f"a level is a time. For the time at {text}, use isim size --percentile.")
-    if re.fullmatch(r"[0-9.]+ ?([mnuµμ]?s|sec|min|h)", text):
-        raise entry.unexpected("a time without a unit, in that of the network's times")
-    time = entry.amount("a time", zero=True)
+    time = read_time(entry, "a time", zero=True)
     return int(time) if time.is_integer() and time < 1e15 else time
 
 
-def _expanded(entry: Entry, least: int, read: Callable[[Entry], T]) -> tuple[T | int, ...]:
-    def span(item: Entry) -> range | tuple[T]:
-        ends = re.split(r"\.\.\.?|…", item.node.text or "")
-        if len(ends) != 2:
-            return (read(item),)
-        low, high = (
-            Entry(replace(item.node, text=e), item.key).whole(least, MAX_LEVEL) for e in ends
-        )
-        if low > high:
-            raise item.error(f"the range {low}..{high} runs backwards.")
-        return range(low, high + 1)
+def _with_text(entry: Entry, text: str) -> Entry:
+    return Entry(replace(entry.node, text=text), entry.key)
 
-    if entry.count > MAX_CELLS or sum(map(len, spans := read_all(span, entry.items()))) > MAX_CELLS:
+
+def _ends(entry: Entry) -> list[Entry]:
+    ends = re.split(r"\.\.\.?|…", entry.node.text or "")
+    return [_with_text(entry, end) for end in ends] if len(ends) == 2 else []
+
+
+def _span(entry: Entry, least: int) -> range | None:
+    if not (ends := _ends(entry)):
+        return None
+    low, high = (end.whole(least, MAX_LEVEL) for end in ends)
+    if low > high:
+        raise entry.error(f"the range {low}..{high} runs backwards.")
+    return range(low, high + 1)
+
+
+def _expanded(entry: Entry, read: Callable[[Entry], Sequence[T]]) -> tuple[T, ...]:
+    if entry.count > MAX_CELLS:
+        raise too_many_cells(entry)
+    count = 0
+
+    def counted(item: Entry) -> Sequence[T]:
+        nonlocal count
+        values = read(item) if count <= MAX_CELLS else ()
+        count += len(values)
+        return values
+
+    spans = read_all(counted, entry.items())
+    if count > MAX_CELLS:
         raise too_many_cells(entry)
     return tuple(dict.fromkeys(value for values in spans for value in values))

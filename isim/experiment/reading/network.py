@@ -12,6 +12,7 @@ from isim.experiment.reading.list_form import ListForm
 from isim.experiment.reading.named_form import NamedForm
 from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.reading.nodes import Nodes
+from isim.experiment.reading.quantities import read_time
 from isim.experiment.reading.tree import SAVED, from_data
 from isim.model.errors import InputError, Mistake
 from isim.model.network import Network
@@ -74,7 +75,7 @@ def read_event(section: Entry, fields: dict[str, Entry], nodes: Nodes) -> Questi
         "start": lambda e: start(e, e.items, lambda v: v.whole(0, MAX_LEVEL)),
         "start_share": lambda e: start(e, e.amounts, lambda v: v.amount("a share", True, 100)),
         "steady_state": Entry.flag,
-        "within": lambda e: e.amount("a time"),
+        "within": lambda e: read_time(e, "a time"),
         "class": nodes.class_by_name,
         "lost": lambda e: e.choice(("gone", "late")),
     }

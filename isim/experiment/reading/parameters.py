@@ -6,6 +6,7 @@ from collections.abc import Callable
 from isim.experiment.reading.collector import read_all
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.numbers import parse_number
+from isim.experiment.reading.quantities import quantity_of, read_rate, read_time
 from isim.model.traffic import Matrix
 
 MOST_BRANCHES = 1000
@@ -20,8 +21,29 @@ def positive(entry: Entry) -> float:
     return entry.amount()
 
 
-def not_negative(entry: Entry) -> float:
-    return entry.amount(zero=True)
+def rate(entry: Entry) -> float:
+    return read_rate(entry, "a number")
+
+
+def rates(entry: Entry) -> tuple[float, ...]:
+    return read_all(rate, entry.amounts())
+
+
+def time_or_zero(entry: Entry) -> float:
+    return read_time(entry, zero=True)
+
+
+def times(entry: Entry) -> tuple[float, ...]:
+    return read_all(read_time, entry.amounts())
+
+
+def has_sizes(given: dict[str, Entry]) -> bool:
+    """Beside a speed such as 3e4/s the values are amounts of work, and else they are times."""
+    return "speed" in given and quantity_of(given["speed"]).is_rate
+
+
+def speed_of(entry: Entry) -> float:
+    return rate(entry) if quantity_of(entry).word else positive(entry)
 
 
 def positives(entry: Entry) -> tuple[float, ...]:
@@ -36,9 +58,6 @@ def between(noun: str, least: float, most: float) -> Callable[[Entry], float]:
         return value
 
     return read
-
-
-log_time = between("the mean of the logarithm,", -100, 100)
 
 
 def erlang_phases(entry: Entry) -> int:
@@ -88,7 +107,7 @@ def _by_phase(entry: Entry) -> list[Entry]:
 
 
 def phase_rates(entry: Entry) -> tuple[float, ...]:
-    return read_all(positive, _by_phase(entry))
+    return read_all(rate, _by_phase(entry))
 
 
 def continues(entry: Entry) -> tuple[float, ...]:
@@ -96,13 +115,13 @@ def continues(entry: Entry) -> tuple[float, ...]:
 
 
 def arrival_rates(entry: Entry) -> tuple[float, ...]:
-    return read_all(lambda each: each.amount("a rate", zero=True), _by_phase(entry))
+    return read_all(lambda each: read_rate(each, zero=True), _by_phase(entry))
 
 
 def switching(entry: Entry) -> Matrix:
     rows = _by_phase(entry)
     for phase, row in enumerate(rows):
         own = row.items()[phase : phase + 1]
-        if own and (parse_number(own[0].node.text or "") or 0) < 0:
+        if own and (parse_number(quantity_of(own[0]).number) or 0) < 0:
             raise row.error("this looks like a generator matrix. Put 0 on the diagonal.")
     return read_all(arrival_rates, rows)

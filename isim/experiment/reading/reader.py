@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from isim.experiment.reading.collector import Collector
+from isim.experiment.reading.context import Context, first_unit, within
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.foreign import other_language
 from isim.experiment.reading.keys import ALIASES, EVENT_KEYS, NETWORK_KEYS, TOP_KEYS
@@ -25,6 +26,7 @@ from isim.experiment.reading.network import (
     under,
 )
 from isim.experiment.reading.nodes import Nodes
+from isim.experiment.reading.quantities import read_seconds, read_unit
 from isim.experiment.reading.settings import Setting, with_settings
 from isim.experiment.reading.text import Source
 from isim.experiment.reading.tree import Node, from_data, parse
@@ -70,7 +72,9 @@ def read_source(
     wishes = wishes or Wishes()
     try:
         root = with_settings(parse(source.text, source.place), wishes.settings)
-        experiment = _Reader(root, overrides or {}, wishes).read()
+        experiment = _Reader(root, overrides or {}, wishes).read(
+            Context(source.place, source.folder)
+        )
     except InputError as error:
         raise other_language(source, error) or error from None
     changed = (*(overrides or ()), *(setting.key.partition(".")[0] for setting in wishes.settings))
@@ -78,7 +82,7 @@ def read_source(
 
 
 def read_data(data: Any, place: str) -> Experiment:
-    return _Reader(from_data(data, place), {}, Wishes(needs_levels=None)).read()
+    return _Reader(from_data(data, place), {}, Wishes(needs_levels=None)).read(Context(place))
 
 
 class _Reader:
@@ -105,7 +109,18 @@ class _Reader:
         found = self.collector.attempt(read, self.fields[key]) if key in self.fields else None
         return default if found is None else found
 
-    def read(self) -> Experiment:
+    def read(self, context: Context) -> Experiment:
+        """Times are read into the file's own unit, or that of the first level, or the first."""
+        context.bare_unit = self.value("unit", read_unit, None)
+        timed = (self.overrides.get("levels"), *map(self.file.get, ("levels", "network", "event")))
+        context.unit = context.bare_unit or first_unit(timed)
+        with within(context):
+            experiment = self.experiment(context)
+        notices = tuple(each for table in context.tables.values() for each in table.notices)
+        unit = context.unit if context.marked else None
+        return replace(experiment, unit=unit, notices=notices)
+
+    def experiment(self, context: Context) -> Experiment:
         if "network" not in self.fields:
             self.collector.add(self.root.error("'network' is missing."))
         self.value("format", _format, None)
@@ -117,6 +132,10 @@ class _Reader:
         section = self.file.get("event", self.root)
         question = self.collector.attempt(read_event, section, event, form.nodes)
         levels = self.levels(event, system, question)
+        if mixed := list(context.mixed_units()):
+            # Loads and levels mean nothing yet, so neither would a mistake in them.
+            system = None
+            self.collector.mistakes += [each for error in mixed for each in error.mistakes]
         entries = form.entries | under("event", event) | self.fields
         is_overloaded = "within" not in event and self.is_overloaded(system, entries)
         problems = [] if is_overloaded else self.problems(system, question, levels, entries)
@@ -131,7 +150,7 @@ class _Reader:
             "replications": self.value(
                 "replications", _replications, 10**9 if target_re else 10**6
             ),
-            "time_limit": self.value("time_limit", lambda e: e.amount("a number of seconds"), None),
+            "time_limit": self.value("time_limit", read_seconds, None),
             "max_steps": self.value("max_steps", lambda e: e.whole(1, 1e15), None),
             "seed": self.value("seed", lambda e: e.whole(0, 2**128), 1),
         }

@@ -7,6 +7,7 @@ from isim.experiment.reading.arrivals import read_schedule
 from isim.experiment.reading.distributions import read_duration, times_document
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.numbers import parse_number
+from isim.experiment.reading.quantities import quantity_of
 from isim.model.records import Breakdowns, Discipline, Shifts
 from isim.model.times.base import Distribution
 
@@ -69,7 +70,7 @@ def breakdowns_document(breakdowns: Breakdowns) -> Any:
 
 
 def read_patience(entry: Entry) -> Distribution | None:
-    number = parse_number(entry.node.text or "")
+    number = parse_number(quantity_of(entry).number)
     if entry.node.is_null or entry.is_word("never") or number == math.inf:
         return None
     if number == 0 or any(map(entry.is_word, ("none", "no", "false"))):

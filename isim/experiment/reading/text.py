@@ -3,7 +3,7 @@
 import codecs
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import BinaryIO
@@ -31,6 +31,8 @@ class Source:
     name: str
     text: str
     notice: str | None = None
+    # Where its data files are.
+    folder: Path = field(default_factory=Path)
 
 
 def bundled_names() -> list[str]:
@@ -51,7 +53,7 @@ def find_source(config: str) -> Source:
         return bundled_source(name, None if config == name else notice)
     try:
         with path.open("rb") as file:
-            return _read_source(file, config, path.stem)
+            return replace(_read_source(file, config, path.stem), folder=path.parent)
     except FileNotFoundError:
         raise InputError.at(
             config, f"no such file or bundled experiment. {_nearest(path)}"

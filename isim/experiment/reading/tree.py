@@ -10,8 +10,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import yaml
 
+from isim.model.arrays import Floats
 from isim.model.errors import InputError
 
 # The place of what isim has written itself.
@@ -36,6 +38,8 @@ class Node:
     text: str | None = None
     items: list["Node"] | None = None
     pairs: list[tuple["Node", "Node"]] | None = None
+    # Measurements from Python, which would be slow as a node each. The text stands for them.
+    array: Floats | None = None
     # Only a comma stands between it and the item before, as in a decimal comma.
     follows_tightly: bool = False
     # It defines an anchor that is used, or it is such a use.
@@ -186,14 +190,35 @@ def _as_yaml(text: str) -> str:
     return text
 
 
-def from_data(value: Any, place: str, depth: int = 1) -> Node:
+def from_data(value: Any, place: str, depth: int = 1, keys: tuple[str, ...] = ()) -> Node:
     """The same tree from Python data."""
     _check_depth(depth, place)
+    if _holds_measurements(keys) and (array := _as_array(value, place)) is not None:
+        return Node(place, f"{len(array):,} numbers", array=array)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        pairs = [(Node(place, str(k)), from_data(v, place, depth + 1)) for k, v in value.items()]
+        pairs = [
+            (Node(place, str(key)), from_data(each, place, depth + 1, (*keys, str(key).lower())))
+            for key, each in value.items()
+        ]
         return Node(place, pairs=pairs)
     if isinstance(value, list | tuple | range):
         return Node(place, items=[from_data(item, place, depth + 1) for item in value])
     return Node(place, None if value is None else str(value))
+
+
+def _holds_measurements(keys: tuple[str, ...]) -> bool:
+    return keys[-2:] in (("samples", "values"), ("histogram", "bounds"), ("histogram", "counts"))
+
+
+def _as_array(value: Any, place: str) -> Floats | None:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    if array.dtype.kind in "mM":
+        cause = "these are dates or spans, not numbers. Give their total seconds, with unit: s."
+        raise InputError.at(place, cause)
+    is_numbers = array.ndim == 1 and array.size and array.dtype.kind in "iuf"
+    return array.astype(float) if is_numbers else None

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
@@ -16,6 +16,7 @@ from isim.engine.tally import Tally
 from isim.experiment.cell import Cell
 from isim.experiment.spec import Document
 from isim.experiment.store import digest, write_atomically
+from isim.model.errors import listed
 
 SECONDS_BETWEEN_WRITES = 0.5
 
@@ -44,9 +45,11 @@ def code_fingerprint() -> str:
 
 
 class Checkpoint:
-    def __init__(self, path: Path | None, notify: Callable[[str], None]) -> None:
-        """With no path, progress is kept in memory alone."""
-        self.path, self.notify = path, notify
+    def __init__(
+        self, path: Path | None, notify: Callable[[str], None], data: Sequence[tuple[str, str]] = ()
+    ) -> None:
+        """With no path, progress is kept in memory alone. `data` has each data file's digest."""
+        self.path, self.notify, self.data = path, notify, [list(each) for each in data]
         self.cells = self._load(path) if path else {}
         self._next_write = time.monotonic() + SECONDS_BETWEEN_WRITES
         self._is_failing = False
@@ -58,6 +61,8 @@ class Checkpoint:
                 return self._set_aside(path, "is from another version of isim, NumPy or SciPy")
             if saved["checksum"] != digest(saved["cells"]):
                 return self._set_aside(path, "is damaged")
+            if changed := {each[0] for each in self.data if each not in saved["data"]}:
+                return self._set_aside(path, f"is from before {listed(sorted(changed))} changed")
             cells = {key: _progress(value) for key, value in saved["cells"].items()}
         except OSError:
             return {}
@@ -97,8 +102,9 @@ class Checkpoint:
         if not cells:
             return
         saved = {"code": code_fingerprint(), "checksum": digest(cells), "cells": cells}
+        data = {"data": self.data} if self.data else {}
         try:
-            write_atomically(self.path, json.dumps(saved))
+            write_atomically(self.path, json.dumps(saved | data))
         except OSError as error:
             if not self._is_failing:
                 self.notify(

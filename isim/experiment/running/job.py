@@ -34,6 +34,8 @@ class Job:
     max_memory: float
     seed: int
     max_states: float = math.inf
+    # Of time, for notes.
+    unit: str | None = None
 
     @classmethod
     def of(cls, experiment: Experiment, spec: MethodSpec, level: Level, max_memory: float) -> "Job":
@@ -48,6 +50,7 @@ class Job:
             experiment.max_steps or 1e5 + 1000 * problem.size,
             max_memory,
             experiment.seed,
+            unit=experiment.unit,
         )
 
     @property

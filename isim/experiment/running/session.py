@@ -8,6 +8,7 @@ from pathlib import Path
 
 from isim.engine.events import compiler
 from isim.experiment.cell import Cell
+from isim.experiment.reading.recorded import apart_from_data
 from isim.experiment.result import Result, environment
 from isim.experiment.running.cell_run import CellRun
 from isim.experiment.running.checkpoint import Checkpoint, Progress
@@ -62,8 +63,11 @@ class Session:
         return Result(experiment, tuple(cells), environment(self.pool.jobs), command)
 
     def checkpoint(self, experiment: Experiment, command: str) -> Checkpoint:
-        name = f".{file_stem(experiment.name, experiment.to_document(), command)}.checkpoint"
-        self._checkpoints.append(Checkpoint(self.out and self.out / name, self.notify))
+        # Its name leaves the data out, so that it is found, and a change is told.
+        data: list[tuple[str, str]] = []
+        document = apart_from_data(experiment.to_document(), data)
+        name = f".{file_stem(experiment.name, document, command)}.checkpoint"
+        self._checkpoints.append(Checkpoint(self.out and self.out / name, self.notify, data))
         return self._checkpoints[-1]
 
     def discard_checkpoints(self) -> None:

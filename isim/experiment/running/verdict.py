@@ -11,8 +11,8 @@ from isim.experiment.cell import Cell, from_log10
 from isim.experiment.running.job import Job
 from isim.experiment.running.preparing import Prepared
 from isim.experiment.running.tasks import Solved, Stop
+from isim.experiment.running.unmeasured import is_foregone_by_measurements, unmeasured_notes
 from isim.experiment.spec import plain_b
-from isim.model.problem import Problem
 from isim.model.questions.overflow import CycleOverflow
 
 LOG_10 = math.log(10)
@@ -30,7 +30,10 @@ def foregone_cell(job: Job) -> Cell | None:
     if not (foregone := job.problem.foregone()):
         return None
     value, note = foregone
-    return Cell(job.level, job.method_name, None, value, 0.0 if value else None, notes=(note,))
+    notes: tuple[str, ...] = (note,)
+    if not value and is_foregone_by_measurements(job.problem):
+        notes += unmeasured_notes(job.problem, -math.inf, job.unit)
+    return Cell(job.level, job.method_name, None, value, 0.0 if value else None, notes=notes)
 
 
 def solved_cell(job: Job, solved: Solved) -> Cell:
@@ -38,17 +41,18 @@ def solved_cell(job: Job, solved: Solved) -> Cell:
         return stopped_cell(job, Stop("failed", "The solve gave no probability between 0 and 1."))
     log10 = min(solved.log_probability / LOG_10, 0.0)
     cell = Cell(job.level, job.method_name, None, from_log10(log10), log10, seconds=solved.seconds)
-    return replace(cell, notes=_caveats(job.problem))
+    return replace(cell, notes=_caveats(job, log10))
 
 
-def _caveats(problem: Problem) -> tuple[str, ...]:
+def _caveats(job: Job, log10: float) -> tuple[str, ...]:
+    problem = job.problem
     jackson, per_cycle = problem.network.jackson, type(problem.question) is CycleOverflow
     if per_cycle and jackson and log_rarity_of_empty(jackson) > math.log(ALMOST_NEVER):
         return (
             "This is per busy cycle, and the network almost never empties. "
             "For the share of time at or above L, set event.steady_state.",
         )
-    return ()
+    return unmeasured_notes(problem, log10, job.unit)
 
 
 def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *notes: str) -> Cell:
@@ -66,7 +70,11 @@ def sampled_cell(job: Job, prepared: Prepared, tally: Tally, seconds: float, *no
         cell = _with_estimate(cell, tally, prepared.unweighted)
     elif prepared.unweighted:
         cell = _with_interval(cell, None, math.log10(1 - _all_or_none_bound(tally.paths)))
-    notes = prepared.notes + notes + _caveats(job.problem)
+    log10 = cell.log10_probability
+    if log10 is None:
+        # With no hits, all that is known is that it is about this rare or rarer.
+        log10 = -math.log10(max(tally.paths, 1))
+    notes = prepared.notes + notes + _caveats(job, log10)
     if doubt := prepared.judge.doubt(tally):
         reason = doubt.reason if tally.hits else _no_hits(job, cell)
         remedy = f" {job.method.remedy}" * doubt.has_remedy

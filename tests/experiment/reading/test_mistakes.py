@@ -44,7 +44,7 @@ def complaint(content):
         ("[25]", "10-20", 4, "Write a range as 10..20"),
         ("[25]", "[25]\nservers: 2", 5, "It belongs under 'network:'"),
         ("arrival: 0.1\n  service: [", "arrival:0.1\n  service:[", 2, "a space after each colon"),
-        ("0.1", "{deterministic: 9}", 2, "keys with values (value)"),
+        ("0.1", "{deterministic: 9}", 2, "keys with values (value, unit)"),
         ("[25]", "9..3", 4, "runs backwards"),
         ("[25]", "[25", 5, "not valid YAML"),
         ("[25]", "!!python/tuple [25]", 4, "is not allowed"),
