@@ -2,7 +2,7 @@
 
 from isim.experiment.spec import Document
 from isim.experiment.studies.explain import MEASURES
-from isim.model.questions.base import Level, level_text
+from isim.model.questions.base import Level
 from isim.report import figures
 from isim.report.sheet import Column, Sheet, ungrouped
 from isim.report.view import View
@@ -34,7 +34,7 @@ def explain_sheets(document: Document) -> list[Sheet]:
         most = max(rows, key=lambda row: row["value"])
         label = most["node"] if isinstance(most["node"], str) else f"node {most['node']}"
         remark = f"The largest share, {most['value']:.0%}, is {DOING[most['measure']]} {label}."
-        time = " ".join(filter(None, (level_text(level), view.unit)))
+        time = view.level_words(level)
         title = f"Where those who took over {time} spent it" + " *" * (most["status"] != "ok")
         keys = [Column("node", list(map(str, nodes)), is_left_aligned=True)]
         sheets.append(Sheet(title, keys, ungrouped(*columns), [remark]))

@@ -25,8 +25,7 @@ def size_sheets(document: Document) -> list[Sheet]:
     else:
         keys, footnotes, title = view.row_keys(view.cells), view.footnotes(view.cells), view.title
         answer = f"The smallest {view.words.level} with {view.words.value} ≤ {target}"
-        answer += f" is {about}{level_text(document['level'])}"
-        answer += f" {view.unit}" if view.unit and view.question.level_is_time else ""
+        answer += f" is {about}{view.level_words(document['level'])}"
     if view.question.level_is_time and (log10 := document["log10_target"]) >= -MOST_NINES:
         answer += f" (percentile {100 - 100 * 10**log10:.12g})"
     notes = [f"{answer}.", *document["notes"], view.definition, *view.cautions, *footnotes]

@@ -35,8 +35,7 @@ class VariedView(View):
         is_fixed = self.question.has_levels and not self.question.own_level(self.network)
         if self.shows_levels or not is_fixed:
             return ""
-        unit = f" {self.unit}" if self.unit and self.question.level_is_time else ""
-        return f" at {self.words.symbol} = {level_text(self.cells[0].level)}{unit}"
+        return f" at {self.words.symbol} = {self.level_words(self.cells[0].level)}"
 
 
 def is_varied(document: Document) -> bool:

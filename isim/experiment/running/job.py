@@ -34,6 +34,8 @@ class Job:
     max_memory: float
     seed: int
     max_states: float = math.inf
+    # Of time, for notes.
+    unit: str | None = None
     # Such as `api.servers = 30`, where the cells of a command differ in their networks.
     variant: str = ""
 
@@ -50,6 +52,7 @@ class Job:
             experiment.max_steps or 1e5 + 1000 * problem.size,
             max_memory,
             experiment.seed,
+            unit=experiment.unit,
         )
 
     @property

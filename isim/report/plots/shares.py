@@ -5,7 +5,6 @@ from matplotlib.figure import SubFigure
 
 from isim.experiment.spec import Document
 from isim.experiment.studies.explain import MEASURES
-from isim.model.questions.base import level_text
 from isim.report.everyday import PERCENTILES, line_name, lines_of
 from isim.report.explain import shares_by_level
 from isim.report.plots.axes import panels
@@ -43,14 +42,14 @@ def draw_summary(row: SubFigure, document: Document) -> None:
 
 
 def draw_explanation(row: SubFigure, document: Document) -> None:
-    levels, unit = list(shares_by_level(document).items())[-MOST_PANELS:], View(document).unit
+    levels, view = list(shares_by_level(document).items())[-MOST_PANELS:], View(document)
     for axes, (level, nodes) in zip(panels(row, len(levels)), levels, strict=True):
         ends = [0.0] * len(nodes)
         for measure in MEASURES:
             shares = [100 * own[measure]["value"] for own in nodes.values()]
             axes.barh(range(len(nodes)), shares, 0.6, ends, label=measure)
             ends = [end + share for end, share in zip(ends, shares, strict=True)]
-        axes.set(xlim=(0, 100), title=f"t = {level_text(level)} {unit or ''}")
+        axes.set(xlim=(0, 100), title=f"t = {view.level_words(level)}")
         _label_rows(axes, list(map(str, nodes)), "share of a late customer's time (%)")
     if levels:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
