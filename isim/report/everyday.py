@@ -71,7 +71,7 @@ def _texts(row: Document | None) -> tuple[str, str]:
     if not row["value"]:
         return f"{mark}none seen" if mark else "0", ""
     percent = 100 * row["error"] / row["value"]
-    return f"{mark}{row['value']:.4g}", f"{percent:.1f}" if percent < 9.95 else f"{percent:.0f}"
+    return f"{mark}{row['value']:#.4g}".rstrip("."), figures.percent(max(percent, 0.01))
 
 
 def _bottleneck(document: Document) -> str:

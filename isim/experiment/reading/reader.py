@@ -62,8 +62,10 @@ class Wishes:
     settings: tuple[Setting, ...] = ()
     # None leaves it to the file: one with no event and no levels is a network alone.
     needs_levels: bool | None = True
-    # The command will change the network, or else finds an overload for itself.
+    # The command finds an overload for itself.
     may_overload: bool = False
+    # It will change the network, so the question need not fit it yet.
+    may_misfit: bool = False
 
 
 def read_source(
@@ -231,7 +233,8 @@ class _Reader:
             ends = min(levels), max(levels)
             return [Problem(system.at_level(level), question, level) for level in ends]
 
-        return self.collector.attempt(placed, build, self.root, entries) or []
+        collector = Collector() if self.wishes.may_misfit else self.collector
+        return collector.attempt(placed, build, self.root, entries) or []
 
     def methods(
         self, nodes: Nodes, problems: list[Problem]
@@ -247,7 +250,8 @@ class _Reader:
         for listing in listings.values():
             spec = self.collector.attempt(read_method, listing, nodes)
             if spec and problems:
-                specs.append(self.collector.attempt(checked, spec, listing, problems) or spec)
+                spec = self.collector.attempt(checked, spec, listing, problems) or spec
+            specs += [spec] if spec else []
         return tuple(specs), baseline
 
     def listings(self, problems: list[Problem]) -> tuple[dict[str, Listing], str | None]:
