@@ -1,13 +1,13 @@
-# What share of callers hang up, or wait too long? The figures are invented, and times are in minutes.
+# How many callers wait too long? The figures are invented.
 # Try: isim summary help-desk
-title: A call centre with patience and shifts, in minutes
+title: A call centre with patience and shifts
 network:
   nodes:
     agents:
-      arrival: {schedule: {rates: [2, 4, 3, 1.5], every: 120}}   # an eight-hour day
-      servers: {schedule: {counts: [15, 25, 20, 12], every: 120}}
-      service: {lognormal: {mean: 4, cv: 0.8}}
-      patience: {exponential: {mean: 6}}
+      arrival: {schedule: {rates: [120/h, 240/h, 180/h, 90/h], every: 2h}}
+      servers: {schedule: {counts: [15, 25, 20, 12], every: 2h}}
+      service: {lognormal: {mean: 4min, cv: 0.8}}
+      patience: {exponential: {mean: 6min}}
 event: {kind: wait}
-levels: [0.5, 2, 4]
+levels: [20s, 60s, 120s]
 target_re: 5%

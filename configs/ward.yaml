@@ -1,6 +1,6 @@
-# How long does an urgent case wait for a bed? The figures are invented, and times are in days.
-# Try: isim run ward --set event.class=planned
-title: A ward that takes urgent cases first, in days
+# How long does an urgent case wait for a bed? The figures are invented.
+# Try: isim size ward --for beds.servers --levels 12h --probability 1e-3
+title: A ward that takes urgent cases first
 network:
   classes: [urgent, planned]
   nodes:
@@ -8,8 +8,8 @@ network:
       servers: 24
       discipline: priority
       classes:
-        urgent: {arrival: 1.2, service: {lognormal: {mean: 7, cv: 1}}}
-        planned: {arrival: 2.5, service: {gamma: {mean: 4, cv: 0.5}}}
+        urgent: {arrival: 1.2/d, service: {lognormal: {mean: 7d, cv: 1}}}
+        planned: {arrival: 2.5/d, service: {gamma: {mean: 4d, cv: 0.5}}}
 event: {kind: wait, class: urgent}
-levels: [0, 1, 2, 3]
+levels: [0d, 1d, 2d, 3d]
 target_re: 5%

@@ -15,8 +15,10 @@ BENCHMARKS = (
     "choosing",
     "questions",
     "agreement",
+    "systems",
     "peer_systems",
     "combining",
+    "decisions",
 )
 
 

@@ -8,7 +8,7 @@ from tests.support.networks import ROOT
 WITHOUT_A_ROUTE = {"delay-loop", "delay-finite", "delay-on-off", "delay-erlang-pair"}
 
 
-def questions():
+def questions(file="questions"):
     """By name. Each has `experiment`, `value` and `known_by`, and some `source` or `hard`."""
-    listed = json.loads((ROOT / "tests" / "reference" / "questions.json").read_text("utf-8"))
+    listed = json.loads((ROOT / "tests" / "reference" / f"{file}.json").read_text("utf-8"))
     return {question["name"]: question for question in listed}
