@@ -12,9 +12,9 @@ from tests.support.networks import ROOT
 from tests.trust.campaign import USUAL_STEPS, Campaign, read_lines
 from tests.trust.drawing.cases import AUTO, NAMED, subject
 from tests.trust.drawing.named import METHODS
-from tests.trust.drawing.plans import KINDS
 from tests.trust.offenders import is_ok, offence, write_offenders
 from tests.trust.report import report
+from tests.trust.strata.table import STRATA, stratum_of
 from tests.trust.trial import MOST_STEPS
 
 
@@ -22,11 +22,16 @@ def parse(arguments):
     parser = argparse.ArgumentParser(prog="python -m tests.trust", description=__doc__)
     add = parser.add_argument
     add("--seed", type=int, default=0, help="the first seed; each cell takes the next")
-    add("--auto", type=int, default=1000, help="how many auto cells")
+    add("--auto", type=int, default=1007, help="how many auto cells")
     add("--named", type=int, default=500, help="how many cells by named methods")
-    add("--only", nargs="+", choices=KINDS + METHODS, help="auto on these kinds, or these methods")
+    add(
+        "--only",
+        nargs="+",
+        choices=[*STRATA, *METHODS],
+        help="some strata, or named methods",
+    )
     add("--jobs", "-j", type=int, default=-1, help="worker processes; all cores by default")
-    add("--usual-steps", type=float, default=USUAL_STEPS, help="lower it for cheaper problems")
+    add("--usual-steps", type=float, default=USUAL_STEPS, help="the size of the named cells")
     add("--most-steps", type=float, default=MOST_STEPS, help="the budget of an auto cell")
     add("--report-only", action="store_true", help="report on the latest cells, and run nothing")
     add("--out", type=Path, default=ROOT / "results" / "trust")
@@ -41,7 +46,11 @@ def chosen_keys(flags):
         for offset in range(count)
     )
     keys = [(part, seed) for _, part, seed in places]
-    return [key for key in keys if not flags.only or subject(*key) in flags.only]
+    return [key for key in keys if not flags.only or _subject(*key) in flags.only]
+
+
+def _subject(part, seed):
+    return stratum_of(seed) if part == AUTO else subject(part, seed)
 
 
 def main(arguments=None):

@@ -13,12 +13,14 @@ import scipy
 from joblib import Parallel, delayed
 
 from tests.support.networks import ROOT
-from tests.trust.drawing.cases import draw_case
+from tests.trust.drawing.cases import AUTO, draw_case
+from tests.trust.strata.table import draw_from_stratum
 from tests.trust.trial import MOST_STEPS, run_trial
 
 USUAL_STEPS = 1e6
 BEHIND_TRUTHS = (
     "tests/trust/drawing/*.py",
+    "tests/trust/strata/*.py",
     "tests/support/phase_*.py",
     "tests/support/tagged_*.py",
     "isim/exact/**/*.py",
@@ -56,7 +58,9 @@ class Campaign:
     def _one(self, key, case):
         if case is None:
             began = time.process_time()
-            case = draw_case(*key, self.usual_steps)
+            part, seed = key
+            drawn = draw_from_stratum(seed) if part == AUTO else draw_case(*key, self.usual_steps)
+            case = {"part": part, "seed": seed} | drawn
             case["truth_seconds"] = time.process_time() - began
         return case, run_trial(case, self.most_steps, self.repeats)
 

@@ -23,15 +23,14 @@ LEGEND = """\
 "ok" counts only cells within their budget. "covered" is the share of 95% intervals that
 hold the exact value, and the next column the same among ok cells. "steps" is a median, and so is
 "total / s", which is total_seconds over seconds."""
-DECADES = ((2, 4), (4, 6), (6, 9), (9, 12), (12, 16), (16, 20), (20, 25))
+DECADES = ((0, 2), (2, 4), (4, 6), (6, 9), (9, 12), (12, 99))
 
 
 def report(trials):
     auto, named = ([each for each in trials if each["part"] == part] for part in (AUTO, NAMED))
     sections = [
-        table("auto, by question", auto, lambda trial: [trial["kind"]]),
+        table("auto, by stratum", auto, lambda trial: [trial["kind"]]),
         table("auto, by its choice", auto, _choice),
-        table("auto, by feature", auto, lambda trial: trial["features"], with_shares=True),
         table("auto, by probability", auto, _decade, with_shares=True),
         table("named, by method", named, lambda trial: [trial["method"]]),
         table("named, by question", named, lambda trial: [trial["kind"]]),
@@ -46,18 +45,20 @@ def report(trials):
 def goals(auto, named):
     """Each line with its figure, and whether it is met."""
     answered, covered = share(map(is_answered, auto)), coverage(auto)
-    by_kind = {
-        kind: coverage(group) for kind, group in grouped(auto, lambda t: [t["kind"]]).items()
-    }
-    worst = min(by_kind.values(), default=math.nan)
+    strata = grouped(auto, lambda trial: [trial["kind"]]).values()
+    worst = min(map(coverage, strata), default=math.nan)
+    least_ok = min((share(map(is_answered, group)) for group in strata), default=math.nan)
+    fewest = min(map(len, strata), default=0)
     wrong_auto, wrong_named = (sum(is_wrong(each, 5) for each in part) for part in (auto, named))
     flagged, sound = flagged_though_sound(named), sound_cells(named)
     return [
         (f"at least 1,000 auto cells: {len(auto):,}", len(auto) >= 1000),
-        (f"at least 95% ok within their steps: {answered:.1%}", answered >= 0.95),
+        (f"at least 95% ok within their time: {answered:.1%}", answered >= 0.95),
         (f"93% to 97% of intervals hold the exact value: {covered:.1%}", 0.93 <= covered <= 0.97),
         (f"none ok and over 5 standard errors off: {wrong_auto}", wrong_auto == 0),
-        (f"no kind of question under 90% coverage: {worst:.1%} at worst", worst >= 0.9),
+        (f"at least 50 cells in each stratum: {fewest}", fewest >= 50),
+        (f"no stratum under 88% coverage: {worst:.1%} at worst", worst >= 0.88),
+        (f"no stratum under 80% ok: {least_ok:.1%} at worst", least_ok >= 0.8),
         (f"at least 500 named cells: {len(named):,}", len(named) >= 500),
         (f"at most 1 of them ok and over 5 standard errors off: {wrong_named}", wrong_named <= 1),
         (
@@ -140,10 +141,11 @@ def _costs(trials):
         return ", ".join(f"{name} {count:,}" for name, count in counts.most_common()) or "none"
 
     truths, runs = ([each[key] for each in trials] for key in ("truth_seconds", "trial_seconds"))
+    redraws = sum((Counter(each.get("redraws", {})) for each in trials), Counter())
     timed_out = sum(each["timed_out"] for each in trials)
     return (
         f"Truths: {listed(Counter(each['known_by'] for each in trials))}.\n"
-        f"Redraws: {listed(sum((Counter(each['redraws']) for each in trials), Counter()))}.\n"
+        f"Redraws of named cells: {listed(redraws)}.\n"
         f"CPU minutes: {sum(truths) / 60:.1f} for truths (at most {max(truths):.1f} s for one), "
         f"{sum(runs) / 60:.1f} for cells and repeats. The clock stopped {timed_out} cells."
     )

@@ -10,6 +10,7 @@ from tests.trust.__main__ import main
 from tests.trust.drawing.cases import AUTO, NAMED, draw_case
 from tests.trust.offenders import write_offenders
 from tests.trust.report import goals
+from tests.trust.strata.table import draw_from_stratum
 from tests.trust.trial import run_trial
 
 # The gambler's ruin of M/M/1 at load 1/2, from one customer to ten.
@@ -55,7 +56,8 @@ def test_a_cell_is_stopped_once_it_is_past_its_steps():
 
 
 def test_a_seed_gives_the_same_case_again():
-    assert draw_case(AUTO, 4, 3e5) == draw_case(AUTO, 4, 3e5)
+    assert draw_case(NAMED, 4, 3e5) == draw_case(NAMED, 4, 3e5)
+    assert draw_from_stratum(10) == draw_from_stratum(10)
 
 
 def test_a_rerun_keeps_the_cells_and_other_code_keeps_the_truths(monkeypatch, capsys):

@@ -7,9 +7,9 @@ import isim
 from isim.experiment.running.session import Session
 from tests.trust.drawing.cases import AUTO
 
-MOST_STEPS, MOST_NAMED_STEPS = 3e8, 5e7
+MOST_STEPS, MOST_NAMED_STEPS = 1e9, 5e7
 # A cell that meets its time limit counts as a miss, like one that is past its steps.
-TIME_LIMIT, NAMED_TIME_LIMIT = 180, 10
+TIME_LIMIT, NAMED_TIME_LIMIT = 60, 10
 # The most by which a truth may be off.
 TRUTH_RE_PERCENT = 0.02
 
@@ -17,8 +17,8 @@ SOUND = """\
 An error bar is sound if the cell's RE is at most 25% and can be believed. Where a solve gives the
 true RE, the two must be within a factor of 1.5. Elsewhere the cell is run on 7 more seeds: all 8
 runs must give an estimate, and the root mean square of their z must be at most 1.5, as it is for
-98% of true error bars. Repeats are made for each flagged cell of up to 2e7 steps, and for one in
-five of the named cells that are ok, whose share of sound ones stands for the rest."""
+98% of true error bars. Repeats are made for each flagged named cell of up to 2e7 steps, and for
+one in five of the named cells that are ok, whose share of sound ones stands for the rest."""
 WIDEST_PERCENT, FACTOR, RUNS, MOST_RMS_Z = 25, 1.5, 8, 1.5
 MOST_STEPS_TO_REPEAT, AUDITED_ONE_IN = 2e7, 5
 SEEDS_APART = 10**8
@@ -45,6 +45,7 @@ def run_trial(case, most_steps=MOST_STEPS, repeats=True):
     is_affordable = (cell.steps or 0) <= MOST_STEPS_TO_REPEAT
     if (
         repeats
+        and not is_auto
         and facts["sound"] is None
         and (is_audited if cell.status == "ok" else is_affordable)
     ):

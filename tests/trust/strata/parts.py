@@ -1,0 +1,96 @@
+"""What the strata draw from, and the formulas that several of them use."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+import isim
+
+STEADY = {"steady_state": True}
+LOSS, WAIT, DELAY = ({"kind": kind} for kind in ("loss", "wait", "delay"))
+
+
+@dataclass(frozen=True)
+class Family:
+    """Questions that differ in their level alone, whose answers fall as it rises."""
+
+    network: dict
+    event: dict
+    truth: Callable[[float], float]
+    known_by: str
+    least: int = 1
+
+    @property
+    def is_timed(self):
+        return self.event.get("kind") in ("wait", "delay")
+
+
+def pick(rng, *options):
+    return options[rng.integers(len(options))]
+
+
+def log_uniform(rng, low, high):
+    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.4g}")
+
+
+def one_node(classes=None, **keys):
+    if not classes:
+        return {"nodes": {"desk": keys}}
+    return {"classes": list(classes), "nodes": {"desk": keys | {"classes": classes}}}
+
+
+def any_time(rng, mean):
+    """With a tail that is no heavier than a lognormal's."""
+    return pick(
+        rng,
+        {"lognormal": {"mean": mean, "cv": rng.uniform(0.3, 1.5)}},
+        {"gamma": {"mean": mean, "cv": rng.uniform(0.3, 1.5)}},
+        {"uniform": {"low": 0.2 * mean, "high": 1.8 * mean}},
+        {"hyperexponential": {"mean": mean, "cv": rng.uniform(1.2, 2)}},
+        {"deterministic": {"value": mean}},
+    )
+
+
+def solved(network, event, least=1):
+    def truth(level):
+        levels = None if event.get("kind") == "abandon" else level
+        file = {"network": network, "event": event, "levels": levels, "methods": "numerical"}
+        (cell,) = isim.run(isim.build(file), jobs=1).cells
+        assert cell.status == "ok", (file, cell.notes)
+        return cell.probability or 0.0
+
+    return Family(network, event, truth, "numerical", least)
+
+
+def birth_death(births, deaths):
+    """The shares of time, from the rates up out of 0, 1, ... and down out of 1, 2, ..."""
+    logs = np.append(0, np.cumsum(np.log(births) - np.log(deaths)))
+    shares = np.exp(logs - logs.max())
+    return shares / shares.sum()
+
+
+def erlang_b(load, servers):
+    return float(stats.poisson.pmf(servers, load) / stats.poisson.cdf(servers, load))
+
+
+def erlang_c(load, servers):
+    lost = erlang_b(load, servers)
+    return lost / (1 - load / servers * (1 - lost))
+
+
+def mmc_wait(load, servers):
+    """Where a service has the mean 1."""
+    return lambda time: erlang_c(load, servers) * math.exp((load - servers) * time)
+
+
+def mmc_content(load, servers):
+    def at_least(level):
+        count = max(level, servers)
+        shares = birth_death([load] * count, np.minimum(np.arange(1, count + 1), servers))
+        shares[-1] /= 1 - load / servers
+        return shares[level:].sum() / shares.sum()
+
+    return at_least
