@@ -24,6 +24,8 @@ LARGEST_SHARE = 0.1
 MOST_ERRORS_APART = 4.0
 # A rare choice must have been made this often, unless it is far rarer than the event itself.
 FEWEST_CHOICES, NEGLIGIBLE = 10, 1e-3
+# A measured time that is this many times the one before is an outlier.
+GAP = 2
 
 
 def root_doubt(problem: Problem, regimes: list[Regime], tally: Tally) -> str | None:
@@ -118,9 +120,10 @@ def _unmade_choice(regimes: list[Regime], tally: Tally) -> str | None:
 
 
 def _chance_of_longest(law: Distribution) -> float | None:
-    """Measured times within a factor of 2 of the largest show what that one would do."""
+    """Splitting climbs a measured tail value by value, but not across a gap to its outliers."""
     if isinstance(law, Measured):
-        return float(law.survival(np.array([law.support[1] / 2]))[0])
+        below_gaps = law.pieces.highs[:-1][law.pieces.lows[1:] > GAP * law.pieces.highs[:-1]]
+        return float(law.survival(below_gaps[-1:]).sum())
     return law.probabilities[int(law.times.argmax())] if isinstance(law, Discrete) else None
 
 

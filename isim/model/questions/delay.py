@@ -86,7 +86,7 @@ class Delay(CustomerShare):
                 "Write a number in its place.",
             )
         if level == 0 and not self.allows_zero:
-            yield Mistake("levels", "every delay is above 0. Give a time above 0.")
+            yield Mistake("levels", "a level of delay cannot be 0. Give a time above 0.")
 
     def cautions(self, network: Network) -> list[str]:
         if not self.lost_is_late or network.sheds[self.counted(network.nodes) > 0].any():
