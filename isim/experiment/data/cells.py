@@ -2,9 +2,7 @@
 
 import re
 
-SECONDS = {
-    "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0,
-}  # fmt: skip
+SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 SPELLINGS = {
     **{unit: unit for unit in SECONDS},
     "μs": "µs", "usec": "us", "msec": "ms", "sec": "s", "secs": "s", "seconds": "s", "mins": "min",

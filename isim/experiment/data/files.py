@@ -1,6 +1,7 @@
 """The lines of a data file, within limits that are checked before the work is done."""
 
 import os
+import re
 import stat
 from pathlib import Path
 from typing import BinaryIO
@@ -74,7 +75,8 @@ def lines_of(data: bytes, place: str) -> tuple[list[str], list[str]]:
             raise InputError.at(place, f"this is not a table in plain text, but {what}")
     if data[257:262] == b"ustar" and b"\0" in data[:257]:
         raise InputError.at(place, "this is a tar archive. Unpack it first.")
-    text, encoding = decode(data, place)
+    # A terminal's colours come along when its output is saved.
+    text, encoding = decode(re.sub(rb"\x1b\[[0-9;]*m", b"", data), place)
     if text.count("\n") > MAX_LINES:
         raise _too_large(place, f"{MAX_LINES:,} lines")
     notices = [f"{place} is not UTF-8, so it is read as Windows-1252."] * (encoding == "cp1252")

@@ -4,15 +4,18 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import compress
+from statistics import median_high
 
 from isim.experiment.data.cells import is_value, kind_of, quoted
 from isim.experiment.data.separators import NONE, find_separator, sample_of, split, usual_width
 from isim.model.errors import InputError
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, are cells.
-_NO_ROW = re.compile(r'[\s,;|]*$|(?:""[,;|\t])+""$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|//)|[-=+|: ]{3,}$')
+_NO_ROW = re.compile(
+    r'[\s,;|]*$|(?:""[,;|\t])+""$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|```)|[-=+|: ]{3,}$'
+)
 _TOTAL = re.compile(
-    r"(?:grand |sub)?(?:totals?|totaal|totale|sum|summe|gesamt|mean|average|avg|median)\b[^/]{0,12}",
+    r"(?:grand |sub)?(?:totaa?l[es]?|sum|summe|gesamt|mean|average|avg|median)\b[^/]{0,12}",
     re.I,
 )
 MOST_TITLE_LINES = 100
@@ -78,12 +81,13 @@ def _kinds_of_values(rows: list[list[str]]) -> dict[int, str]:
 def _first_row(rows: list[list[str]], numbers: list[int], kinds: dict[int, str], width: int) -> int:
     """The row after the headings. Where in doubt it is the earlier, which is then found wrong."""
     start, is_headed = 0, False
+    filled = median_high(sum(map(bool, row)) for row in rows)
     for index, row in enumerate(rows):
         found = {at: kind_of(row[at]) for at in kinds if at < len(row)}
-        is_full = len(row) >= width and sum(map(bool, row)) > (width > 1)
+        is_full = len(row) >= width and sum(map(bool, row)) >= min(filled, 2)
         if any(found[at] == kinds[at] for at in found):
             # A line such as "Rows,500" above wider headings belongs to the title.
-            if is_headed or sum(map(bool, row)) >= min(width, 3):
+            if is_headed or sum(map(bool, row)) >= min(filled, 3):
                 break
         elif "name" in found.values() and (is_full or (len(row) >= width == 2 and not row[0])):
             if is_headed and numbers[index] == numbers[index - 1] + 1:

@@ -33,7 +33,8 @@ class DataTable:
     def column(self, which: str | None) -> DataColumn:
         """By its heading in any letter case, or its number from 1, or None if there is just one."""
         layout, position = self._layout, self._position(which)
-        cells, numbers, row = [], [], []
+        cells, numbers = [], []
+        row: list[str] = []
         for number, row in self._rows():
             cells.append(row[position].strip() if position < len(row) else "")
             numbers.append(number)
