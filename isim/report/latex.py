@@ -53,6 +53,8 @@ def to_latex(sheets: list[Sheet]) -> str:
     lines = [_PREAMBLE]
     for sheet in sheets:
         lines += ["", rf"\subsection*{{{escape(sheet.title)}}}"]
+        if not sheet.keys:
+            lines += [rf"\texttt{{{escape(line)}}}\par" for line in sheet.picture]
         rows = sheet.rows
         for first in range(0, len(rows), ROWS_TO_A_PAGE):
             lines += _tabular(sheet, rows[first : first + ROWS_TO_A_PAGE])

@@ -25,6 +25,7 @@ def to_markdown(sheets: list[Sheet]) -> str:
         if sheet.picture:
             paragraphs.append("\n".join(["```text", *sheet.picture, "```"]))
         headings = [f"{group} {column.heading}" for group, column in headed]
-        paragraphs.append(table(headings, sheet.rows, [c.is_left_aligned for _, c in headed]))
+        if headed:
+            paragraphs.append(table(headings, sheet.rows, [c.is_left_aligned for _, c in headed]))
         paragraphs += map(escape, sheet.notes)
     return "\n\n".join(paragraphs) + "\n"

@@ -1,0 +1,1 @@
+"""Fits distributions to measured times, and sources to measured arrivals."""

@@ -1,0 +1,110 @@
+"""Fits a Markov-modulated Poisson process to gaps by maximum likelihood, and draws from one."""
+
+import math
+from bisect import bisect
+
+import numpy as np
+from numpy.random import Generator
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from isim.experiment.studies.fit.phases import expect
+from isim.experiment.studies.fit.replay import poisson_gaps
+from isim.model.arrays import Floats
+from isim.model.times.mmpp import Mmpp
+
+MOST_PHASES = 4
+# A longer trace is fitted on this many gaps, which keeps a fit to a second or two.
+MOST_GAPS = 50_000
+# The numbers of neighbouring gaps over which a first guess reads the rate.
+WINDOWS = (4, 30, 250)
+MOST_STEPS = 80
+MOST_SWITCHES = 500_000
+
+
+def fit_mmpp(gaps: Floats, keep: float = 1.0) -> Mmpp:
+    """With the number of phases that BIC favours, and the mean of the gaps.
+
+    Each arrival is kept with the chance `keep`. That leaves an mmpp with the same phases, and
+    hides what happens between neighbours, so the likelihood attends to slower changes.
+    """
+    mean = float(gaps.mean())
+    times = np.cumsum(gaps)[np.random.default_rng(0).random(len(gaps)) < keep]
+    used = np.diff(times, prepend=0)[:MOST_GAPS]
+    fits: list[tuple[float, Floats, Floats]] = []
+    for phases in range(2, MOST_PHASES + 1):
+        fit = _maximise(used / used.mean(), phases)
+        if fits and not fit[0] < fits[-1][0]:
+            break
+        fits.append(fit)
+    _, rates, switching = fits[-1]
+    order = np.argsort(rates)
+    jumps = tuple(map(tuple, (switching[order][:, order] / used.mean()).tolist()))
+    rates = rates[order] * Mmpp(tuple(rates[order]), jumps).mean / mean
+    return Mmpp(tuple(rates.tolist()), jumps)
+
+
+def _unpacked(point: Floats, phases: int) -> tuple[Floats, Floats, Floats]:
+    """From the logarithms of the rates, of √shares, and of √(qᵢⱼ·qⱼᵢ) for each pair of phases."""
+    rates, roots, pairs = np.split(point, [phases, 2 * phases])
+    symmetric = np.zeros((phases, phases))
+    symmetric[np.triu_indices(phases, 1)] = np.exp(pairs)
+    switching = (symmetric + symmetric.T) * np.exp(roots - roots[:, None])
+    return np.exp(rates), switching, softmax(2 * roots)
+
+
+def _guess(gaps: Floats, phases: int, window: int) -> Floats:
+    """Windows are sorted by their rate into as many groups as there are phases."""
+    means = np.sort(gaps[: len(gaps) // window * window].reshape(-1, window).mean(axis=1))
+    groups = np.array([max(each.mean(), 1e-6) for each in np.array_split(means, phases)])
+    pairs = np.full(math.comb(phases, 2), -math.log(2 * window * phases))
+    return np.hstack([-np.log(groups), np.log(groups) / 2, pairs])
+
+
+def _maximise(gaps: Floats, phases: int) -> tuple[float, Floats, Floats]:
+    """The BIC, the rates and the switching rates, for gaps of mean 1."""
+    upper = np.triu_indices(phases, 1)
+
+    def loss(point: Floats) -> tuple[float, Floats, Floats]:
+        """By Fisher's identity, a slope is the events seen less those due. Also their counts."""
+        rates, switching, shares = _unpacked(point, phases)
+        seen = expect(gaps, rates, switching, shares)
+        surplus = seen.switches - switching * seen.time[:, None]
+        of_roots = surplus.sum(axis=0) - surplus.sum(axis=1) + seen.ends - 2 * shares
+        slopes = np.hstack(
+            [seen.arrivals - rates * seen.time, of_roots, (surplus + surplus.T)[upper]]
+        )
+        both = seen.switches + seen.switches.T
+        counts = np.hstack([seen.arrivals, both.sum(axis=0), both[upper]])
+        if not np.isfinite([seen.log_likelihood, *slopes]).all():
+            return 1e12, np.zeros(len(point)), np.ones(len(point))
+        return -seen.log_likelihood, -slopes, counts
+
+    def scaled_loss(scaled: Floats) -> tuple[float, Floats]:
+        value, slopes, _ = loss(scaled / scales)
+        return value, slopes / scales
+
+    with np.errstate(all="ignore"):
+        windows = [window for window in WINDOWS if window * phases <= len(gaps)]
+        start = min((_guess(gaps, phases, w) for w in windows), key=lambda point: loss(point)[0])
+        # In units of about a standard error each, the search needs far fewer steps.
+        scales = np.sqrt(np.maximum(loss(start)[2], 1))
+        limits = [(-14.0, 16.0)] * phases + [(-8.0, 8.0)] * phases
+        limits += [(-math.log(100 * len(gaps)), 3)] * len(upper[0])
+        options = {"maxfun": MOST_STEPS, "ftol": 0.003 / len(gaps), "maxcor": 20}
+        bounds = np.array(limits) * scales[:, None]
+        found = minimize(scaled_loss, start * scales, jac=True, bounds=bounds, options=options)
+    bic = 2 * found.fun + (len(start) - 1) * math.log(len(gaps))
+    return bic, *_unpacked(found.x / scales, phases)[:2]
+
+
+def mmpp_gaps(source: Mmpp, rng: Generator, count: int) -> Floats:
+    switching = np.array(source.switching)
+    leaving = switching.sum(axis=1)
+    onward = (np.cumsum(switching, axis=1)[:, :-1] / leaving[:, None]).tolist()
+    switches = min(1.5 * count * source.mean * (source.shares @ leaving) + 100, MOST_SWITCHES)
+    path = [int(rng.choice(len(leaving), p=source.shares))]
+    for chance in rng.random(int(switches)).tolist():
+        path.append(bisect(onward[path[-1]], chance))
+    lengths = rng.standard_exponential(len(path)) / leaving[path]
+    return poisson_gaps(rng, count, np.array(source.rates)[path], lengths)
