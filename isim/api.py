@@ -18,6 +18,7 @@ from isim.experiment.spec import Experiment
 from isim.experiment.studies.size.answer import Size
 from isim.experiment.studies.size.study import find_size
 from isim.experiment.studies.table import run_table
+from isim.fitting import Fit, fit
 from isim.model.errors import InputError, RunError, suggestion
 from isim.model.limits import DEFAULT_MAX_MEMORY
 from isim.report.formats import EXPORTS, sheets_of
@@ -26,11 +27,13 @@ from isim.report.terminal import Terminal
 __all__ = [
     "Cell",
     "Experiment",
+    "Fit",
     "InputError",
     "Result",
     "RunError",
     "Size",
     "build",
+    "fit",
     "load",
     "run",
     "size",

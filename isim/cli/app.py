@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from isim.cli.fit import fit
 from isim.cli.flags import (
     CONFIG_HELP,
     Config,
@@ -158,6 +159,9 @@ def regions(
     from isim.cli import studies
 
     studies.regions(point or [], resolution, output, running)
+
+
+command("fit")(fit)
 
 
 @command("check")

@@ -7,6 +7,7 @@ from typing import Any
 
 from isim.experiment.spec import Document
 from isim.report.figures import power_of_ten
+from isim.report.fit import fit_rows
 from isim.report.view import View
 
 # A spreadsheet would run a text that starts with one of these as a formula.
@@ -26,6 +27,8 @@ def to_csv(documents: list[Document]) -> str:
 
 
 def _rows(document: Document) -> list[Document]:
+    if "fits" in document:
+        return fit_rows(document)
     if "decay_rate" in document:
         rate = document["decay_rate"]
         return [{"x1": x1, "x2": x2, "decay_rate": rate} for x1, x2 in document["points"]]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from isim.experiment.result import to_json
 from isim.experiment.spec import Document
-from isim.report import check, size, summaries, tables
+from isim.report import check, fit, size, summaries, tables
 from isim.report.csv_rows import to_csv
 from isim.report.latex import to_latex
 from isim.report.markdown import to_markdown
@@ -19,6 +19,7 @@ _SHEETS: dict[str, Callable[[Document], list[Sheet]]] = {
     "learn": summaries.learn_sheets,
     "path": summaries.path_sheets,
     "regions": summaries.regions_sheets,
+    "fit": fit.fit_sheets,
     "check": check.check_sheets,
 }
 

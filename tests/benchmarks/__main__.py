@@ -17,6 +17,7 @@ BENCHMARKS = (
     "agreement",
     "peer_systems",
     "combining",
+    "reading",
 )
 
 

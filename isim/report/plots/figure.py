@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure, SubFigure
 
 from isim.experiment.spec import Document
-from isim.report.plots import cells, maps
+from isim.report.plots import cells, fit, maps
 from isim.report.view import View
 
 _DRAWERS: dict[str, Callable[[SubFigure, Document], None]] = {
@@ -19,6 +19,7 @@ _DRAWERS: dict[str, Callable[[SubFigure, Document], None]] = {
     "sweep-b": cells.draw_sweep,
     "compare": cells.draw_comparison,
     "compare --published": cells.draw_comparison,
+    "fit": fit.draw_fit,
     "learn": maps.draw_learning,
     "path": maps.draw_path,
     "regions": maps.draw_regions,
@@ -39,7 +40,7 @@ _STYLE: Any = {
 def draw(documents: list[Document], file_format: str) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        size = (11, 4.4) if "experiment" in documents[0] else (6.5, 6)
+        size = (11, 4.4) if {"experiment", "fits"} & set(documents[0]) else (6.5, 6)
         figure = Figure(figsize=(size[0], size[1] * len(documents)), layout="constrained")
         rows = figure.add_gridspec(len(documents), 1)
         for position, document in enumerate(documents):
