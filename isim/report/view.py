@@ -9,6 +9,7 @@ from isim.experiment.cautions import cautions
 from isim.experiment.cell import Cell
 from isim.experiment.reading.network import read_saved
 from isim.experiment.spec import Document
+from isim.model.errors import listed
 from isim.model.questions.base import Level, Words, level_text
 from isim.model.questions.overflow import CycleOverflow, Overflow
 from isim.model.traffic import tandem_routing
@@ -55,7 +56,8 @@ class View:
         if not (is_tandem and is_short and network.jackson and isinstance(self.question, Overflow)):
             return title
         rates = [network.jackson.arrival[0], *network.jackson.service]
-        return f"{title} ({', '.join(f'{rate:g}' for rate in rates)})"
+        per = self.unit and f"per {self.unit}"
+        return f"{title} ({with_unit(', '.join(f'{rate:g}' for rate in rates), per)})"
 
     @property
     def opening_notes(self) -> list[str]:
@@ -120,10 +122,14 @@ class View:
         name = "b" if by_b else self.words.symbol
 
         def where(key: tuple[str, str, str]) -> str:
-            listed = with_unit(_listed(places[key]), None if by_b else self.level_unit)
-            return f", {name} = {listed}" if self.question.has_levels else ""
+            found = with_unit(_listed(places[key]), None if by_b else self.level_unit)
+            return f", {name} = {found}" if self.question.has_levels else ""
 
-        return [f"{key[0]}{self.label(key[1])}{where(key)}: {key[2]}" for key in marked_first]
+        # A note on the model is the same for every method.
+        methods: dict[tuple[str, str], list[str]] = {}
+        for key in marked_first:
+            methods.setdefault((key[0], f"{where(key)}: {key[2]}"), []).append(self.label(key[1]))
+        return [f"{mark}{listed(labels)}{rest}" for (mark, rest), labels in methods.items()]
 
 
 def grouped(cells: Iterable[Cell], key: Callable[[Cell], K]) -> dict[K, list[Cell]]:

@@ -19,9 +19,11 @@ def saved(request):
     return request.param
 
 
-def test_a_saved_result_comes_back_whole(saved):
+def test_a_saved_result_comes_back_whole(saved, monkeypatch):
     document = json.loads(saved.read_text())
     assert isim_json(f"show {saved}") == document
+    # Only to run it again does it need its data file.
+    monkeypatch.chdir(FIXTURES)
     if "experiment" in document:
         assert api.build(document["experiment"]).to_document() == document["experiment"]
 

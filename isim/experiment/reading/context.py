@@ -31,6 +31,11 @@ class Context:
     marked: list[Entry] = field(default_factory=list)
     bare: list[tuple[Entry, str]] = field(default_factory=list)
     tables: dict[Path, DataTable] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def notice(self, entry: Entry, doubt: str) -> None:
+        """Of what may be meant, but is more often a slip."""
+        self.notices.append(str(entry.error(doubt)))
 
     def is_in_file(self, entry: Entry) -> bool:
         """As against a flag."""

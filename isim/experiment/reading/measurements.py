@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from isim.experiment.reading.collector import Collector
+from isim.experiment.reading.context import current
 from isim.experiment.reading.entry import SMALLEST, Entry
 from isim.experiment.reading.parameters import has_sizes, speed_of
 from isim.experiment.reading.quantities import bare_numbers_in
@@ -15,6 +16,7 @@ from isim.model.times.pieces import Pieces
 
 Fields = dict[str, Entry]
 _COMMON = ("unit", "speed", RECORDED)
+_ONLY_RISE = "the counts only rise. If each includes those before it, write cumulative: true."
 MEASUREMENTS: dict[str, tuple[type[Measured], tuple[str, ...]]] = {
     "samples": (Samples, ("file", "column", "values", *_COMMON)),
     "histogram": (Histogram, ("bounds", "counts", "cumulative", "file", *_COMMON)),
@@ -69,14 +71,22 @@ def _histogram(body: Entry, given: Fields) -> tuple[Pieces, str | None]:
     bounds.refuse(ends < np.append(0, ends[:-1]), "is below the bound before it. Sort the buckets.")
     if "cumulative" in given and given["cumulative"].flag():
         counts = _by_bucket(counts)
+    looks_cumulative = "cumulative" not in given and _only_rise(counts)
+    if looks_cumulative:
+        current().notice(given["counts"], _ONLY_RISE)
     if (endless := np.isinf(ends) & (counts.numbers > 0)).any():
         raise bounds.error(
             int(endless.argmax()),
             f"the bucket up to infinity holds {counts.numbers[endless].sum():.12g}, and nothing "
             "tells how long those took. Write the longest time there can be, such as the timeout, "
-            "in place of that bound.",
+            "in place of that bound." + f" But {_ONLY_RISE}" * looks_cumulative,
         )
     return Pieces.of_buckets(ends, counts.numbers), bounds.unit
+
+
+def _only_rise(counts: Series) -> bool:
+    steps = np.diff(counts.numbers)
+    return bool(len(steps) >= 2 and steps.any() and steps.min() >= 0)
 
 
 def _by_bucket(totals: Series) -> Series:

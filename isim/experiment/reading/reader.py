@@ -116,9 +116,11 @@ class _Reader:
         context.unit = context.bare_unit or first_unit(timed)
         with within(context):
             experiment = self.experiment(context)
-        notices = tuple(each for table in context.tables.values() for each in table.notices)
+        notices = [each for table in context.tables.values() for each in table.notices]
         unit = context.unit if context.marked else None
-        return replace(experiment, unit=unit, notices=notices)
+        return replace(
+            experiment, unit=unit, notices=tuple(dict.fromkeys(notices + context.notices))
+        )
 
     def experiment(self, context: Context) -> Experiment:
         if "network" not in self.fields:

@@ -1,6 +1,7 @@
 """Many numbers under one key: a list in the file, an array from Python, or a column of data."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from isim.experiment.reading.units import SPELLINGS, convert
 from isim.model.arrays import Flags, Floats
 from isim.model.errors import InputError
 
-_REMEDY = "unit: UNIT beside it"
+_REMEDY = "unit: ms beside it, if that is what they were measured in"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Series:
     error: Callable[[int, str], InputError]
     # The unit of time that they were written in.
     unit: str | None = None
+    heading: str = ""
 
     def refuse(self, are_wrong: Flags, cause: str) -> None:
         """The cause follows the first such number."""
@@ -62,6 +64,10 @@ def read_series(entry: Entry | None, file: Entry | None, are_times: bool) -> Ser
         raise series.error(0, f"this is a time in {series.unit}, and a plain number belongs here.")
     if not are_times or not (units := units_of_numbers(place, series.unit, _REMEDY)):
         return series
+    named = SPELLINGS.get(re.split(r"[\W_]+", series.heading.lower().rstrip(")] "))[-1])
+    if named and not series.unit and named != units[0]:
+        doubt = f"the column {series.heading!r} is read as {units[0]}. Should it be unit: {named}?"
+        current().notice(place, doubt)
     # Here, so that an error shows the number as it was written.
     series.checked("a time", may_be_endless=True)
     return replace(series, numbers=_converted(series.numbers, *units), unit=units[0])
@@ -80,7 +86,9 @@ def _column(file: Entry, which: Entry | None) -> Series:
             raise
         raise (which if which and path in tables else file).error(str(mistake)) from None
     numbers, unit = column.numbers(), SPELLINGS.get(column.unit or "")
-    return Series(numbers, lambda row, cause: InputError.at(column.place(row), cause), unit)
+    return Series(
+        numbers, lambda row, cause: InputError.at(column.place(row), cause), unit, column.heading
+    )
 
 
 def _array(entry: Entry, numbers: Floats) -> Series:

@@ -86,6 +86,17 @@ def histogram(bounds, counts, **more):
     return {"histogram": {"bounds": bounds, "counts": counts, **more}}
 
 
+def test_likely_slips_get_a_notice():
+    def notices(service, **top):
+        return api.build({"network": one_node(arrival=0.1, service=service), **top}).notices
+
+    assert not notices(histogram([1, 2, 3], [5, 8, 9], cumulative=False))
+    assert "write cumulative: true" in notices(histogram([1, 2, 3], [5, 8, 9]))[0]
+    write_column("a.csv", [1, 2], heading="latency (ms)")
+    assert not notices(column := {"samples": {"file": "a.csv", "column": 2}}, unit="ms")
+    assert "is read as s. Should it be unit: ms?" in notices(column, unit="s")[0]
+
+
 @pytest.mark.parametrize(
     ("service", "cause"),
     [
