@@ -15,7 +15,7 @@ from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.hazards import Lognormal, Pareto, Weibull
 from isim.model.times.hyperexponential import Hyperexponential
-from isim.model.times.measured import Histogram, Samples
+from isim.model.times.measured import Histogram, Measured, Samples
 from isim.model.times.mmpp import Mmpp
 from isim.model.times.schedule import Schedule
 from isim.model.times.uniform import Uniform
@@ -141,6 +141,11 @@ class Station:
     def at_level(self, level: float) -> "Station":
         return replace(self, capacity=self.uncounted_places + level) if self.is_sized else self
 
+    def _other_times(self) -> Iterator[Distribution | None]:
+        yield from (self.patience, *(each.patience for each in self.by_class))
+        if self.breakdowns:
+            yield from (self.breakdowns.up, self.breakdowns.down)
+
     def features(self) -> Iterator[Feature]:
         for times in self.by_class or (self.times_of(0),):
             yield from _features_of(times.service)
@@ -156,6 +161,7 @@ class Station:
             features.FAN_OUT: self.fan_out > 1,
             features.BREAKDOWNS: self.breakdowns,
             features.SHIFTS: self.shifts,
+            features.MEASURED_TIMES: any(isinstance(law, Measured) for law in self._other_times()),
         }
         yield from (feature for feature, is_used in uses.items() if is_used)
         known = "service name servers capacity is_sized by_waiting_room patience by_class"

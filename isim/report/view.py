@@ -9,7 +9,7 @@ from isim.experiment.cautions import cautions
 from isim.experiment.cell import Cell
 from isim.experiment.reading.network import read_saved
 from isim.experiment.spec import Document
-from isim.model.errors import listed
+from isim.model import errors
 from isim.model.questions.base import Level, Words, level_text
 from isim.model.questions.overflow import CycleOverflow, Overflow
 from isim.model.traffic import tandem_routing
@@ -122,14 +122,14 @@ class View:
         name = "b" if by_b else self.words.symbol
 
         def where(key: tuple[str, str, str]) -> str:
-            found = with_unit(_listed(places[key]), None if by_b else self.level_unit)
-            return f", {name} = {found}" if self.question.has_levels else ""
+            listed = with_unit(_listed(places[key]), None if by_b else self.level_unit)
+            return f", {name} = {listed}" if self.question.has_levels else ""
 
         # A note on the model is the same for every method.
         methods: dict[tuple[str, str], list[str]] = {}
         for key in marked_first:
             methods.setdefault((key[0], f"{where(key)}: {key[2]}"), []).append(self.label(key[1]))
-        return [f"{mark}{listed(labels)}{rest}" for (mark, rest), labels in methods.items()]
+        return [f"{mark}{errors.listed(who)}{rest}" for (mark, rest), who in methods.items()]
 
 
 def grouped(cells: Iterable[Cell], key: Callable[[Cell], K]) -> dict[K, list[Cell]]:

@@ -13,6 +13,7 @@ from isim.experiment.running.pool import Task
 from isim.experiment.running.preparing import Prepared
 from isim.experiment.running.tasks import Preparation, Sampled, Solved, Stop
 from isim.methods.base import Solver
+from isim.model.features import MEASURED_TIMES
 
 # Each task has to load the sampler's tables, so a long cell gets longer tasks.
 SHORTEST_TASK, LONGEST_TASK, TASKS_PER_CELL = 0.25, 2.0, 64
@@ -35,6 +36,8 @@ class CellRun:
         self.lead = 0.0
         self._deadline = Deadline()
         self._shared = Shared(None)
+        # With its measurements, a job can be as large as a design.
+        self._sent = Shared(job) if MEASURED_TIMES in job.problem.features else job
         self._next_chunk = progress.chunks
         self._early: dict[int, Sampled | Stop] = {}
 
@@ -53,7 +56,7 @@ class CellRun:
             return self._sampling_task(self.prepared)
         self.has_started = True
         self._deadline = Deadline.after(self.job.time_limit or math.inf)
-        arguments = (self.job, self._deadline, self.awaits_compiler)
+        arguments = (self._sent, self._deadline, self.awaits_compiler)
         self.awaits_compiler = False
         return Task(tasks.prepare, arguments, self.rough_seconds, self._on_prepared)
 
@@ -71,7 +74,7 @@ class CellRun:
             end += 1
         self._next_chunk = end
         self.lead += seconds
-        arguments = (self.job, self._shared, range(first, end), self._deadline)
+        arguments = (self._sent, self._shared, range(first, end), self._deadline)
         on_result = partial(self._on_sampled, first)
         return Task(tasks.sample, arguments, seconds, on_result, lambda: not self.is_done)
 
