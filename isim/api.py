@@ -19,6 +19,7 @@ from isim.experiment.studies.explain import for_explaining, run_explanation
 from isim.experiment.studies.size.study import for_sizing, run_size
 from isim.experiment.studies.summary.study import for_summary, run_summary
 from isim.experiment.studies.table import run_table
+from isim.fitting import Fit, fit
 from isim.model.errors import InputError, RunError, suggestion
 from isim.model.limits import DEFAULT_MAX_MEMORY
 from isim.results import Figures, Result, Size
@@ -27,12 +28,14 @@ __all__ = [
     "Cell",
     "Experiment",
     "Figures",
+    "Fit",
     "InputError",
     "Result",
     "RunError",
     "Size",
     "build",
     "explain",
+    "fit",
     "load",
     "run",
     "size",

@@ -37,7 +37,7 @@ TargetRe = Annotated[
     Option("--target-re", metavar="RE", help="Stop a cell at this relative error, such as 1%."),
 ]
 TimeLimit = Annotated[
-    str | None, Option("--time-limit", metavar="SECONDS", help="Stop a cell after this long.")
+    str | None, Option("--time-limit", metavar="TIME", help="Per cell: seconds, or such as 5min.")
 ]
 Settings = Annotated[
     list[str] | None,

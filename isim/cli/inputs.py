@@ -56,7 +56,10 @@ def read_experiments(
     """All of them before any runs, so that every mistake is reported at once."""
 
     def read(config: str) -> Experiment:
-        return read_source(source_of(config, notify), overrides, wishes)
+        experiment = read_source(source_of(config, notify), overrides, wishes)
+        for notice in experiment.notices:
+            notify(notice)
+        return experiment
 
     collector = Collector()
     experiments = [collector.attempt(read, config) for config in configs]

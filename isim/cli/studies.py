@@ -102,7 +102,9 @@ def size(
             display.notify("'isim size' searches all levels, so --levels has no effect.")
         entries["levels"] = ANY_LEVEL
     else:
-        wishes = Wishes(wishes.settings, not key.endswith(ROOMS), may_overload=True, may_misfit=True)
+        wishes = Wishes(
+            wishes.settings, not key.endswith(ROOMS), may_overload=True, may_misfit=True
+        )
     (experiment,) = inputs.read_experiments([config], entries, wishes, display.notify)
     axis = for_sizing(experiment, None if key is None else flag("--for", key))
 
@@ -122,6 +124,8 @@ def vary(
     for config in configs:
         source = inputs.source_of(config, display.notify)
         read = read_variants(source, inputs.entries(overrides), inputs.wishes(overrides), values)
+        for notice in read[0].experiment.notices:
+            display.notify(notice)
         works.append(Work(source.name, partial(_varied, read), keys))
     carry_out(works, display, running)
 

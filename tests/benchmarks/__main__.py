@@ -19,6 +19,7 @@ BENCHMARKS = (
     "peer_systems",
     "combining",
     "decisions",
+    "reading",
 )
 
 

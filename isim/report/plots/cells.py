@@ -110,7 +110,7 @@ def draw_run(row: SubFigure, document: Document) -> None:
     answers, *error = panels(row, 1 + any(cell.re_percent for cell in view.cells))
     if "log10_target" in document:
         answer = document["value" if "value" in document else "level"]
-        label = f"answer: {level_text(answer)}"
+        label = f"answer: {(level_text if is_varied(document) else view.level_words)(answer)}"
         answers.axvline(answer, color="0.3", ls=":", label=label, gid="listed")
     _answers(answers, view, document.get("log10_target"))
     for axes in error:

@@ -110,7 +110,8 @@ def resume_service(sim: Simulation, customer: int) -> None:
 
 @inlined
 def suspend_service(sim: Simulation, customer: int) -> None:
-    sim.actors[customer].work_done = sim.path.now - sim.actors[customer].clock_began
+    # Never 0, which would give it a second chance of taking no time.
+    sim.actors[customer].work_done = max(sim.path.now - sim.actors[customer].clock_began, 1e-300)
     stop_clock(sim, customer)
     books.serve(sim, customer, False)
 

@@ -18,7 +18,6 @@ from isim.model.errors import InputError, listed
 from isim.model.network import Network
 from isim.model.questions.base import level_text
 from isim.model.records import Station
-from isim.model.times.discrete import Discrete
 
 COUNTS = {
     "servers": "number of servers",
@@ -58,7 +57,7 @@ class Axis:
     @property
     def may_jump(self) -> bool:
         """Many customers may take the very same time, so no line between two readings holds."""
-        has_atoms = any(isinstance(times, Discrete) for times in self.experiment.system.service)
+        has_atoms = any(times.has_atoms for times in self.experiment.system.service)
         return not self.key and self.experiment.event.level_is_time and has_atoms
 
     def remarks(self, is_out_of_reach: bool) -> list[str]:
