@@ -1,9 +1,11 @@
 """Puts the sections of a file, and the flags that override them, together as an experiment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
+from isim.experiment.data.table import DataTable
 from isim.experiment.reading.collector import Collector
 from isim.experiment.reading.context import Context, first_unit, within
 from isim.experiment.reading.entry import Entry
@@ -66,6 +68,8 @@ class Wishes:
     may_overload: bool = False
     # It will change the network, so the question need not fit it yet.
     may_misfit: bool = False
+    # The data files so far, for a command that reads one experiment again and again.
+    tables: dict[Path, DataTable] = field(default_factory=dict)
 
 
 def read_source(
@@ -74,9 +78,8 @@ def read_source(
     wishes = wishes or Wishes()
     try:
         root = with_settings(parse(source.text, source.place), wishes.settings)
-        experiment = _Reader(root, overrides or {}, wishes).read(
-            Context(source.place, source.folder)
-        )
+        context = Context(source.place, source.folder, tables=wishes.tables)
+        experiment = _Reader(root, overrides or {}, wishes).read(context)
     except InputError as error:
         raise other_language(source, error) or error from None
     changed = (*(overrides or ()), *(setting.key.partition(".")[0] for setting in wishes.settings))
