@@ -32,7 +32,7 @@ def file_bytes(path: Path, place: str) -> bytes:
         status = path.stat()
         if stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):
             raise InputError.at(place, "this is a device, not a file of measurements.")
-        if status.st_size > MAX_BYTES:
+        if stat.S_ISREG(status.st_mode) and status.st_size > MAX_BYTES:
             raise _too_large(place)
         with open(path, "rb", opener=_open_at_once) as file:
             return stream_bytes(file, place)

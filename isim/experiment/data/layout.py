@@ -26,6 +26,8 @@ class Layout:
     separator: str
     # One for each column, and empty where there is none.
     headings: list[str]
+    # The positions of the columns that hold numbers or dates.
+    valued: list[int]
     # The lines of data, and the number of each in the file.
     lines: list[str]
     numbers: list[int]
@@ -56,11 +58,14 @@ def find_layout(all_lines: list[str], place: str) -> Layout:
     else:
         _refuse_doubtful_first_row(rows[0], kinds, f"{place}:{numbers[0]}")
         headings = _commented_headings(all_lines[: numbers[0] - 1], separator, width)
-    notices = [f"{place}:{numbers[0]}: the text above the headings is skipped."] * (start > 1)
+    notices = []
+    if start > 1:
+        read = f"{quoted(lines[start - 1])} is read as the headings"
+        notices.append(f"{place}:{numbers[start - 1]}: {read}, and the text above it as a title.")
     if separator == NONE and any("," in line for line in sample_of(lines[start:])):
         notices.append(f"{place} is read as one column, so a comma is a part of its value.")
     headings = headings + [""] * (width - len(headings))
-    layout = Layout(separator, headings, lines[start:], numbers[start:], notices)
+    layout = Layout(separator, headings, list(kinds), lines[start:], numbers[start:], notices)
     _refuse_totals(layout, place)
     _check_comments(all_lines, kept, layout, place)
     return layout

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from isim.experiment.data.cells import UNIT, is_value, kind_of, quoted
+from isim.experiment.data.cells import is_value, kind_of, quoted
 from isim.model.errors import InputError
 
 # Columns are parted by any spaces, or by two or more; or there is only one.
@@ -15,7 +15,7 @@ CANDIDATES = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
 WORDS = {
     # A date keeps its time of day, and a number its unit.
     SPACES: re.compile(
-        rf'"[^"]*"|[^ \t]+(?:(?<=[-/.]\d\d) \d\d?:\d\d[^ \t]*|(?<=\d) (?:{UNIT})(?![^ \t]))?'
+        r'"[^"]*"|[^ \t]+(?:(?<=[-/.]\d\d) \d\d?:\d\d[^ \t]*|(?<=\d) (?:[nuµm]?s|sec|min)(?![^ \t]))?'
     ),
     WIDE_SPACES: re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*'),
 }

@@ -96,7 +96,7 @@ class DataTable:
             cause = "a quote opens here, and takes in the rows below. Close it, or remove it."
         elif any(cell.strip() for cell in row[width:]):
             cause = f"{counts}. Put quotes around a cell that holds the separator."
-        elif len(row) < width and not self._lacks_only_its_end(index):
+        elif len(row) < width and not self._lacks_only_its_end(index, len(row)):
             cause = f"{counts}, so it is unclear which is missing. Fill it in, or remove the row."
         if cause:
             raise InputError.at(f"{self._place}:{layout.numbers[index]}", cause)
@@ -107,11 +107,11 @@ class DataTable:
         widths = {len(line.split(layout.separator)) for line in lines}
         return "".join(lines).count('"') % 2 == 1 or widths == {len(layout.headings)}
 
-    def _lacks_only_its_end(self, index: int) -> bool:
-        """Between spaces an empty cell leaves no trace, unless the columns are aligned."""
+    def _lacks_only_its_end(self, index: int, cells: int) -> bool:
+        """A cell that is left out shifts the others, which shows only in text or in alignment."""
         layout = self._layout
         if layout.separator not in WORDS:
-            return True
+            return cells > max(layout.valued)
         own, above = (
             WORDS[layout.separator].finditer(layout.lines[at]) for at in (index, index - 1)
         )

@@ -39,13 +39,13 @@ def split_units(cells: list[str], place: Place) -> tuple[list[str], Floats | flo
     if _DURATION.fullmatch(cells[0]):
         return [_in_seconds(cell, place, row) for row, cell in enumerate(cells)], 1.0, "s"
     bare = [cell.rstrip(_LETTERS) for cell in cells]
-    endings = [cell[len(number) :] for cell, number in zip(cells, bare, strict=True)]
+    endings = [number and cell[len(number) :] for cell, number in zip(cells, bare, strict=True)]
     units = {ending: SPELLINGS.get(ending.lower()) for ending in set(endings)}
     if not any(units.values()):
         return cells, 1.0, None
     first = next(unit for unit in map(units.get, endings) if unit)
     sizes = {ending: SECONDS[unit] / SECONDS[first] for ending, unit in units.items() if unit}
-    for row in (row for row, ending in enumerate(endings) if ending not in sizes or not bare[row]):
+    for row in (row for row, ending in enumerate(endings) if ending not in sizes):
         if kind_of(cells[row]) != "number":
             raise no_number(cells[row], place(row))
         # Nothing and no end are the same in any unit.

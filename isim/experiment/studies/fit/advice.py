@@ -14,6 +14,7 @@ from isim.model.errors import listed
 COARSE_STEP = 0.05
 MEAN_ERROR = 0.03
 FEWEST_FOR_A_REPLAY = 2000
+FEWEST_BURSTS = 100
 
 
 def _time(value: float, unit: str) -> str:
@@ -23,8 +24,8 @@ def _time(value: float, unit: str) -> str:
 def on_the_values(sample: Sample, unit: str) -> Iterator[str]:
     if len(sample.values) > 1 and sample.step > COARSE_STEP * sample.mean:
         yield (
-            f"The values are multiples of {_time(sample.step, unit)}, so a continuous family takes each "
-            "as rounded to the nearest. If they were cut off instead, add half a step to each."
+            f"The values are multiples of {_time(sample.step, unit)}, so a continuous family "
+            "takes each as rounded to the nearest. If they were cut off, add half a step to each."
         )
     if sample.values[0] == 0:
         yield (
@@ -62,8 +63,8 @@ def on_the_order(measured: list[float], shuffled: list[float], unit: str, dashes
         "* These values are not independent: each depends on those before it, and every "
         "distribution leaves that out. As gaps between arrivals at one server at load "
         f"{replay.LOADS[1]}, they give a {replay.PERCENTILE}th percentile of the wait of "
-        f"{_time(measured[1], unit)}, and {_time(shuffled[1], unit)} when shuffled. If they are such "
-        f"gaps, fit a source with {dashes}gaps."
+        f"{_time(measured[1], unit)}, and {_time(shuffled[1], unit)} when shuffled. "
+        f"If they are such gaps, fit a source with {dashes}gaps."
     )
 
 
@@ -76,3 +77,16 @@ def on_the_replay(best: Document, fits: list[Document], count: int) -> Iterator[
         yield f"* {off}. Nearer to the trace: {listed(near)}."
     if count < FEWEST_FOR_A_REPLAY:
         yield f"* With only {count:,} gaps, the fit and the replay are both rough."
+    elif best.get("bursts", math.inf) < FEWEST_BURSTS:
+        yield (
+            f"* The trace holds only about {best['bursts']} spells of the busiest phase, so a rare "
+            "event may be off by a factor of 2 or more. A longer trace would help."
+        )
+
+
+def on_independent_gaps(best: Document) -> str:
+    note = "The gaps show no correlation, so a distribution describes them."
+    # The gaps of an interrupted Poisson process are independent and hyperexponential.
+    if len(best["distribution"].get("hyperexponential", {}).get("rates", ())) == 2:
+        note += " This one is the same source as an mmpp that is on and off by turns."
+    return note

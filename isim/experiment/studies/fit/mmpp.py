@@ -14,7 +14,7 @@ from isim.model.arrays import Floats
 from isim.model.times.mmpp import Mmpp
 
 MOST_PHASES = 4
-# A longer trace is fitted on this many gaps, which keeps a fit to a second or two.
+# The number of phases is chosen on this many gaps, which keeps a fit to a second or two.
 MOST_GAPS = 50_000
 # The numbers of neighbouring gaps over which a first guess reads the rate.
 WINDOWS = (4, 30, 250)
@@ -30,16 +30,17 @@ def fit_mmpp(gaps: Floats, keep: float = 1.0) -> Mmpp:
     """
     mean = float(gaps.mean())
     times = np.cumsum(gaps)[np.random.default_rng(0).random(len(gaps)) < keep]
-    used = np.diff(times, prepend=0)[:MOST_GAPS]
-    fits: list[tuple[float, Floats, Floats]] = []
-    for phases in range(2, MOST_PHASES + 1):
-        fit = _maximise(used / used.mean(), phases)
-        if fits and not fit[0] < fits[-1][0]:
-            break
-        fits.append(fit)
-    _, rates, switching = fits[-1]
+    kept = np.diff(times, prepend=0) * keep / mean
+    first = kept[:MOST_GAPS]
+    phases, (bic, point) = 2, _maximise(first, 2)
+    while phases < MOST_PHASES and (larger := _maximise(first, phases + 1))[0] < bic:
+        phases, (bic, point) = phases + 1, larger
+    # Rare bursts need all the trace that can be afforded.
+    if len(longer := kept[: MOST_GAPS * MOST_PHASES**3 // phases**3]) > len(first):
+        _, point = _maximise(longer, phases, point)
+    rates, switching, _ = _unpacked(point, phases)
     order = np.argsort(rates)
-    jumps = tuple(map(tuple, (switching[order][:, order] / used.mean()).tolist()))
+    jumps = tuple(map(tuple, (switching[order][:, order] * keep / mean).tolist()))
     rates = rates[order] * Mmpp(tuple(rates[order]), jumps).mean / mean
     return Mmpp(tuple(rates.tolist()), jumps)
 
@@ -61,8 +62,8 @@ def _guess(gaps: Floats, phases: int, window: int) -> Floats:
     return np.hstack([-np.log(groups), np.log(groups) / 2, pairs])
 
 
-def _maximise(gaps: Floats, phases: int) -> tuple[float, Floats, Floats]:
-    """The BIC, the rates and the switching rates, for gaps of mean 1."""
+def _maximise(gaps: Floats, phases: int, start: Floats | None = None) -> tuple[float, Floats]:
+    """The BIC and the point that has it, for gaps with a mean of about 1."""
     upper = np.triu_indices(phases, 1)
 
     def loss(point: Floats) -> tuple[float, Floats, Floats]:
@@ -85,8 +86,9 @@ def _maximise(gaps: Floats, phases: int) -> tuple[float, Floats, Floats]:
         return value, slopes / scales
 
     with np.errstate(all="ignore"):
-        windows = [window for window in WINDOWS if window * phases <= len(gaps)]
-        start = min((_guess(gaps, phases, w) for w in windows), key=lambda point: loss(point)[0])
+        if start is None:
+            guesses = [_guess(gaps, phases, w) for w in WINDOWS if w * phases <= len(gaps)]
+            start = min(guesses, key=lambda point: loss(point)[0])
         # In units of about a standard error each, the search needs far fewer steps.
         scales = np.sqrt(np.maximum(loss(start)[2], 1))
         limits = [(-14.0, 16.0)] * phases + [(-8.0, 8.0)] * phases
@@ -95,7 +97,7 @@ def _maximise(gaps: Floats, phases: int) -> tuple[float, Floats, Floats]:
         bounds = np.array(limits) * scales[:, None]
         found = minimize(scaled_loss, start * scales, jac=True, bounds=bounds, options=options)
     bic = 2 * found.fun + (len(start) - 1) * math.log(len(gaps))
-    return bic, *_unpacked(found.x / scales, phases)[:2]
+    return bic, found.x / scales
 
 
 def mmpp_gaps(source: Mmpp, rng: Generator, count: int) -> Floats:

@@ -47,7 +47,9 @@ class Sources:
     def _mmpp_entry(self, source: Mmpp) -> Document:
         parameters = {"rates": list(source.rates), "switching": list(map(list, source.switching))}
         parameters = {key: rounded(key, value, DIGITS) for key, value in parameters.items()}
-        return self._entry("mmpp", parameters, source.mean)
+        # How often the trace is in its busiest phase, whose bursts decide the rare events.
+        bursts = self.trace.gaps.sum() * source.shares[-1] * sum(source.switching[-1])
+        return self._entry("mmpp", parameters, source.mean) | {"bursts": round(bursts)}
 
     def schedule(self, every: float, count: int, place: str) -> Document:
         source = fit_schedule(self.trace.times, every, count, place)

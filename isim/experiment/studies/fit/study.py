@@ -95,7 +95,7 @@ def _fit_arrivals(data: Measurements, request: Request) -> Document:
         is_best = mmpp["misfit"] <= replay.CLEARLY * fits[0]["misfit"]
         fits.insert(0 if is_best else 1, mmpp)
     else:
-        notes.append("The gaps show no correlation, so a distribution describes them.")
+        notes.append(advice.on_independent_gaps(fits[0]))
     if slots:
         fits.insert(0, sources.schedule(*slots, f"{request.prefix}period"))
         notes.append(f"Time 0 of the schedule is {_time_zero(data, request)}.")

@@ -20,7 +20,7 @@ class Trace:
 
     @property
     def times(self) -> Floats:
-        return np.cumsum(np.append(0.0, self.gaps), dtype=float) + self.start
+        return np.asarray(self.start + np.cumsum(np.append(0, self.gaps)))
 
 
 def from_timestamps(times: Floats) -> Trace:
