@@ -15,6 +15,7 @@ from isim.model.errors import InputError
 
 # Among fewer values, the last is too often the sum of the others by chance.
 FEWEST_IN_A_TOTAL = 5
+FEWEST_IN_A_PATTERN = 10
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,13 @@ class DataColumn:
     def numbers(self) -> Floats:
         """One for each row. They may be negative, and the last may be +inf."""
         values = self._values()
-        if not self.heading and self.cells[0] == "0" and all("." in c for c in self.cells[1:]):
+        first = self.cells[0]
+        # pandas heads a column with its number, and people head one with a year or a percentile.
+        may_head = first == "0" or (first.isdecimal() and len(values) > FEWEST_IN_A_PATTERN)
+        if may_head and not self.heading and all("." in cell for cell in self.cells[1:]):
             raise InputError.at(
                 self.place(0),
-                "this 0 may be a value, or the heading that pandas gives a column. "
+                f"{quoted(first)} is the only whole number, so it may be a heading or a value. "
                 "Put a heading such as time above it, or in its place.",
             )
         others = values[:-1]

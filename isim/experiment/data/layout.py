@@ -52,7 +52,7 @@ def find_layout(all_lines: list[str], place: str) -> Layout:
             f"no column holds numbers or dates: {quoted(lines[min(1, len(lines) - 1)])}. "
             "Write one row to a line, with commas, semicolons, tabs or spaces between the cells.",
         )
-    start = _first_row(rows[:MOST_TITLE_LINES], numbers, kinds, width)
+    start = _first_row(rows[:MOST_TITLE_LINES], numbers, kinds, _without_empty_end(rows, width))
     if start:
         headings = rows[start - 1]
     else:
@@ -69,6 +69,11 @@ def find_layout(all_lines: list[str], place: str) -> Layout:
     _refuse_totals(layout, place)
     _check_comments(all_lines, kept, layout, place)
     return layout
+
+
+def _without_empty_end(rows: list[list[str]], width: int) -> int:
+    """A separator may end each row, but not the headings."""
+    return width - (not any(row[-1] for row in rows if len(row) == width))
 
 
 def _kinds_of_values(rows: list[list[str]]) -> dict[int, str]:
@@ -107,11 +112,11 @@ def _is_prose(row: list[str]) -> bool:
 
 def _refuse_doubtful_first_row(row: list[str], kinds: dict[int, str], place: str) -> None:
     for at in kinds:
-        if at < len(row) and row[at] and not is_value(row[at]):
+        if at < len(row) and not is_value(row[at]):
             raise InputError.at(
                 place,
                 f"this line may be headings, a title or data, since {quoted(row[at])} stands above "
-                "values. Begin the file with a heading for each column that starts with a letter.",
+                "values. Give each column one heading, which starts with a letter.",
             )
 
 

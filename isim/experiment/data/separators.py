@@ -15,7 +15,8 @@ CANDIDATES = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
 WORDS = {
     # A date keeps its time of day, and a number its unit.
     SPACES: re.compile(
-        r'"[^"]*"|[^ \t]+(?:(?<=[-/.]\d\d) \d\d?:\d\d[^ \t]*|(?<=\d) (?:[nuµm]?s|sec|min)(?![^ \t]))?'
+        r'"[^"]*"|[^ \t]+'
+        r"(?:(?<=[-/.]\d\d) \d\d?:\d\d[^ \t]*|(?<=\d) (?:[nuµm]?s|sec|min)(?![^ \t]))?"
     ),
     WIDE_SPACES: re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*'),
 }
@@ -61,7 +62,7 @@ def find_separator(lines: Sequence[str], numbers: Sequence[int], place: str) -> 
             scores[separator] = (is_whole, matching, sum(is_value(c) for r in rows for c in r))
     best = max(scores, key=scores.__getitem__, default=NONE)
     whole = [line for line in sample if is_value(line)]
-    if best in ("\t", ";", "|") or 2 * len(whole) <= len(sample) - 3 or not whole:
+    if best in ("\t", ";", "|") or 2 * len(whole) <= len(body) or not whole:
         return best
     if any(kind_of(line) == "date" for line in whole):
         return NONE
@@ -71,8 +72,8 @@ def find_separator(lines: Sequence[str], numbers: Sequence[int], place: str) -> 
 
 
 def _is_clean(cell: str) -> bool:
-    """A wrong separator leaves the right one at the edge of a cell, or between two numbers."""
-    return not re.search(r"\d[;|\t]|[;|\t]\d|\d,$", cell)
+    """A wrong separator leaves the right one beside a number, or beside a piece of one."""
+    return not re.search(r"^\d+[;|\t]|[;|\t]\d+$|\d,$", cell)
 
 
 def _one_column_or_more(separator: str, above: str, line: str, place: str) -> str:

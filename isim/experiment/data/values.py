@@ -15,6 +15,7 @@ Place = Callable[[int], str]
 _LETTERS = "".join(set("".join(SPELLINGS) + "".join(SPELLINGS).upper()))
 _PLAIN_SIGNS = str.maketrans(dict.fromkeys(HARD_SPACES + "'’", " ") | {"−": "-", "∞": "inf"})
 _OTHER = {".": ",", ",": "."}
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
 _DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
@@ -38,7 +39,8 @@ def split_units(cells: list[str], place: Place) -> tuple[list[str], Floats | flo
     """The cells without their units, the factor that turns each into the first unit, and that."""
     if _DURATION.fullmatch(cells[0]):
         return [_in_seconds(cell, place, row) for row, cell in enumerate(cells)], 1.0, "s"
-    bare = [cell.rstrip(_LETTERS) for cell in cells]
+    if (bare := [cell.rstrip(_LETTERS) for cell in cells]) == cells:
+        return cells, 1.0, None
     endings = [number and cell[len(number) :] for cell, number in zip(cells, bare, strict=True)]
     units = {ending: SPELLINGS.get(ending.lower()) for ending in set(endings)}
     if not any(units.values()):
@@ -73,6 +75,10 @@ def to_numbers(cells: list[str], place: Place, marks: set[str], is_european: boo
         row = next(row for row, cell in enumerate(cells) if "\n" in cell)
         raise no_number(cells[row], place(row))
     text = re.sub(r"\n ", "\n", text.translate(_PLAIN_SIGNS)).removeprefix(" ")
+    # Most columns leave no doubt of a decimal point, and `float` is then the only check needed.
+    if not _NOT_PLAIN.search(text) and ("." not in text or marks_shown(cells[:100]) == {"."}):
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
     misfits = {mark: pattern.search(text) for mark, pattern in _MISFITS.items()}
     fitting = [mark for mark, misfit in misfits.items() if not misfit]
     if not fitting:
@@ -107,10 +113,8 @@ def no_number(cell: str, place: str) -> InputError:
             "hours:minutes:seconds. For times of arrival, use isim fit --timestamps."
         )
     elif kind_of(cell) == "number":
-        with suppress(StopIteration):
-            sign = next(sign for sign in reversed(cell) if sign in ".,")
-            cause = (
-                f"{quoted(cell)} uses '{sign}' in another way than the cells above it, or than a "
-                "number does. Keep to one decimal mark, without thousands separators."
-            )
+        cause = (
+            f"{quoted(cell)} is not written as the cells above it are, or as a number is. "
+            "Keep to one decimal mark, without thousands separators."
+        )
     return InputError.at(place, cause)

@@ -27,6 +27,8 @@ def on_the_values(sample: Sample, unit: str) -> Iterator[str]:
             f"The values are multiples of {_time(sample.step, unit)}, so a continuous family "
             "takes each as rounded to the nearest. If they were cut off, add half a step to each."
         )
+    if len(sample.values) > 1 and sample.step > 2 * sample.mean:
+        yield "* The step is over twice the mean, which is too coarse to tell the shape."
     if sample.values[0] == 0:
         yield (
             f"Values of 0, {sample.counts[0]:,} in all, count as times below "
@@ -49,6 +51,10 @@ def on_the_tail(best: Document, fits: list[Document], sample: Sample) -> Iterato
             f"* {name} fits best overall, but its tail is {best['tail']}. For rare events "
             f"take {following[0]}, which follows the tail, or the values themselves, with samples."
         )
+
+
+def on_the_parameters(best: Document, sample: Sample) -> Iterator[str]:
+    name = best["family"]
     error = best["mean"] / sample.mean - 1
     by_chance = 3 * sample.cv / math.sqrt(sample.size)
     if abs(error) > max(MEAN_ERROR, by_chance, sample.step / 2 / sample.mean):

@@ -20,6 +20,7 @@ LIMITS = {
     ("weibull", "shape"): (0.1, 100.0),
     ("pareto", "shape"): (1.01, 1e3),
 }
+ANY_SIZE = (1e-23, 1e23)
 MOST_BRANCHES = 5
 MOST_DISCRETE_VALUES = 30
 # With fewer to a value, a discrete law would only repeat the measurements.

@@ -67,7 +67,7 @@ def _maximise(guess: Guess, sample: Sample) -> Parameters:
     if not free:
         return guess.parameters
     keys = np.repeat(list(free), [np.size(value) for value in free.values()])
-    limits = np.log([LIMITS.get((guess.family, key), (0, np.inf)) for key in keys])
+    limits = np.log([LIMITS.get((guess.family, key), families.ANY_SIZE) for key in keys])
     start = np.clip(np.log(np.hstack(list(free.values()))), *limits.T)
     bounds = np.clip(limits, start[:, None] - REACH, start[:, None] + REACH)
 

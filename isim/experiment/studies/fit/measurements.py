@@ -45,7 +45,7 @@ class Measurements:
         if (np.ptp(values) if are_timestamps else values.max()) < SMALLEST:
             cause = "no time passes in these values. Choose another column, or a finer unit."
             raise InputError.at(self.name, cause)
-        return replace(self, values=np.where(np.abs(values) < SMALLEST**2, 0, values))
+        return replace(self, values=np.where(np.abs(values) < SMALLEST, 0, values))
 
     def factor_to(self, unit: str | None) -> float:
         return SECONDS[self.unit] / SECONDS[unit] if self.unit and unit else 1.0

@@ -35,8 +35,11 @@ class Sample:
 
     @classmethod
     def of(cls, times: Floats) -> "Sample":
+        if step := resolution(times):
+            # So that 0.1 + 0.2 is the same value as 0.3.
+            times = np.rint(times / step) * step
         values, counts = np.unique(times, return_counts=True)
-        return cls(values, counts, resolution(values))
+        return cls(values, counts, step)
 
     def scaled(self, factor: float) -> "Sample":
         """In another unit, where the step may no longer be a decimal one."""

@@ -55,7 +55,7 @@ class Sources:
         source = fit_schedule(self.trace.times, every, count, place)
         rates = rounded("rates", list(source.rates), DIGITS)
         entry = self._entry(
-            "schedule", {"rates": rates, "every": rounded("", every, 12)}, source.mean
+            "schedule", {"rates": rates, "every": rounded("every", every, DIGITS)}, source.mean
         )
         return entry | self.judged(partial(schedule_gaps, source, self.trace.start))
 

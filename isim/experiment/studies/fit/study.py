@@ -53,7 +53,11 @@ def _fit_times(data: Measurements, request: Request) -> Document:
     unit = request.unit or data.unit
     sample = Sample.of(data.values).scaled(factor := data.factor_to(unit))
     fits = [_entry(fit, sample, unit) for fit in fit_families(sample)]
-    notes = [*advice.on_the_tail(fits[0], fits, sample), *advice.on_the_values(sample, unit or "")]
+    notes = [
+        *advice.on_the_tail(fits[0], fits, sample),
+        *advice.on_the_parameters(fits[0], sample),
+        *advice.on_the_values(sample, unit or ""),
+    ]
     is_correlated = not order.is_sorted(data.values) and order.is_correlated(data.values)
     replayed = _replayed(data.values * factor) if is_correlated else None
     if replayed:
@@ -100,6 +104,8 @@ def _fit_arrivals(data: Measurements, request: Request) -> Document:
         fits.insert(0, sources.schedule(*slots, f"{request.prefix}period"))
         notes.append(f"Time 0 of the schedule is {_time_zero(data, request)}.")
     warnings = list(advice.on_the_replay(fits[0], fits, sample.size))
+    if "tail" in fits[0]:
+        warnings += advice.on_the_parameters(fits[0], sample)
     return {
         "unit": unit,
         "measured": tails.measured_figures(sample),

@@ -21,6 +21,8 @@ def rounded(key: str, value: Any, digits: int) -> Any:
         largest = shares.index(max(shares))
         shares[largest] = round(1 - math.fsum(shares) + shares[largest], 12)
         return shares
+    # These are not estimates.
+    digits = max(digits, 12) if key in ("value", "values", "every") else digits
     if isinstance(value, list):
         return [rounded("", each, digits) for each in value]
     if isinstance(value, int):
