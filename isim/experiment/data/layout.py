@@ -59,6 +59,8 @@ def find_layout(all_lines: list[str], place: str) -> Layout:
         _refuse_doubtful_first_row(rows[0], kinds, f"{place}:{numbers[0]}")
         headings = _commented_headings(all_lines[: numbers[0] - 1], separator, width)
     notices = []
+    if not any(headings) and len(kinds) < width:
+        notices.append(f"{place}:{numbers[0]}: this line is read as data, and not as headings.")
     if start > 1:
         read = f"{quoted(lines[start - 1])} is read as the headings"
         notices.append(f"{place}:{numbers[start - 1]}: {read}, and the text above it as a title.")

@@ -61,7 +61,7 @@ def find_separator(lines: Sequence[str], numbers: Sequence[int], place: str) -> 
             is_whole = 2 * sum(all(map(_is_clean, row)) for row in valued) > len(valued)
             scores[separator] = (is_whole, matching, sum(is_value(c) for r in rows for c in r))
     best = max(scores, key=scores.__getitem__, default=NONE)
-    whole = [line for line in sample if is_value(line)]
+    whole = [line for line in sample if is_value(line) and line[0] != ","]
     if best in ("\t", ";", "|") or 2 * len(whole) <= len(body) or not whole:
         return best
     if any(kind_of(line) == "date" for line in whole):

@@ -10,7 +10,12 @@ from isim.experiment.studies.fit.measurements import Measurements
 from isim.experiment.studies.fit.request import Request
 from isim.experiment.studies.fit.sample import Sample
 from isim.experiment.studies.fit.sources import Sources
-from isim.experiment.studies.fit.trace import from_gaps, from_timestamps, unix_unit
+from isim.experiment.studies.fit.trace import (
+    from_gaps,
+    from_timestamps,
+    may_be_spreadsheet_dates,
+    unix_unit,
+)
 from isim.experiment.studies.fit.writing import as_yaml, written
 from isim.model.arrays import Floats
 
@@ -83,6 +88,8 @@ def _fit_arrivals(data: Measurements, request: Request) -> Document:
     is_unknown = not unit and request.timestamps and request.schedule_has_units
     if is_unknown and (unit := unix_unit(data.values)):
         notes.append(f"The timestamps are taken as Unix time in {unit}, whose 0 is midnight UTC.")
+    if not unit and request.timestamps and may_be_spreadsheet_dates(data.values):
+        notes.append("If these are a spreadsheet's dates, all times here are in days.")
     slots, factor = request.slots(unit), data.factor_to(unit)
     trace = (from_timestamps if request.timestamps else from_gaps)(data.values)
     sample = Sample.of(trace.gaps).scaled(factor)

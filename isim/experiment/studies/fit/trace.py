@@ -9,6 +9,8 @@ from isim.model.arrays import Floats
 
 # The present as Unix time lies between these, in seconds.
 UNIX_SECONDS = (5e8, 5e9)
+# And as a spreadsheet counts it, in days.
+SPREADSHEET_DAYS = (36_000, 55_000)
 UNIX_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -48,6 +50,11 @@ def from_gaps(gaps: Floats, start: float = 0.0, notes: list[str] | None = None) 
             "random within their tick of the clock. If they truly come together, use batch."
         )
     return Trace(start, gaps, notes)
+
+
+def may_be_spreadsheet_dates(times: Floats) -> bool:
+    low, high = SPREADSHEET_DAYS
+    return bool(low < times.min() and times.max() < high)
 
 
 def unix_unit(times: Floats) -> str | None:
