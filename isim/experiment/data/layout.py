@@ -26,6 +26,8 @@ class Layout:
     separator: str
     # One for each column, and empty where there is none.
     headings: list[str]
+    # The positions of the columns that hold numbers or dates.
+    valued: list[int]
     # The lines of data, and the number of each in the file.
     lines: list[str]
     numbers: list[int]
@@ -50,20 +52,30 @@ def find_layout(all_lines: list[str], place: str) -> Layout:
             f"no column holds numbers or dates: {quoted(lines[min(1, len(lines) - 1)])}. "
             "Write one row to a line, with commas, semicolons, tabs or spaces between the cells.",
         )
-    start = _first_row(rows[:MOST_TITLE_LINES], numbers, kinds, width)
+    start = _first_row(rows[:MOST_TITLE_LINES], numbers, kinds, _without_empty_end(rows, width))
     if start:
         headings = rows[start - 1]
     else:
         _refuse_doubtful_first_row(rows[0], kinds, f"{place}:{numbers[0]}")
         headings = _commented_headings(all_lines[: numbers[0] - 1], separator, width)
-    notices = [f"{place}:{numbers[0]}: the text above the headings is skipped."] * (start > 1)
+    notices = []
+    if not any(headings) and len(kinds) < width:
+        notices.append(f"{place}:{numbers[0]}: this line is read as data, and not as headings.")
+    if start > 1:
+        read = f"{quoted(lines[start - 1])} is read as the headings"
+        notices.append(f"{place}:{numbers[start - 1]}: {read}, and the text above it as a title.")
     if separator == NONE and any("," in line for line in sample_of(lines[start:])):
         notices.append(f"{place} is read as one column, so a comma is a part of its value.")
     headings = headings + [""] * (width - len(headings))
-    layout = Layout(separator, headings, lines[start:], numbers[start:], notices)
+    layout = Layout(separator, headings, list(kinds), lines[start:], numbers[start:], notices)
     _refuse_totals(layout, place)
     _check_comments(all_lines, kept, layout, place)
     return layout
+
+
+def _without_empty_end(rows: list[list[str]], width: int) -> int:
+    """A separator may end each row, but not the headings."""
+    return width - (not any(row[-1] for row in rows if len(row) == width))
 
 
 def _kinds_of_values(rows: list[list[str]]) -> dict[int, str]:
@@ -102,11 +114,11 @@ def _is_prose(row: list[str]) -> bool:
 
 def _refuse_doubtful_first_row(row: list[str], kinds: dict[int, str], place: str) -> None:
     for at in kinds:
-        if at < len(row) and row[at] and not is_value(row[at]):
+        if at < len(row) and not is_value(row[at]):
             raise InputError.at(
                 place,
                 f"this line may be headings, a title or data, since {quoted(row[at])} stands above "
-                "values. Begin the file with a heading for each column that starts with a letter.",
+                "values. Give each column one heading, which starts with a letter.",
             )
 
 

@@ -10,7 +10,12 @@ from isim.experiment.studies.fit.measurements import Measurements
 from isim.experiment.studies.fit.request import Request
 from isim.experiment.studies.fit.sample import Sample
 from isim.experiment.studies.fit.sources import Sources
-from isim.experiment.studies.fit.trace import from_gaps, from_timestamps, unix_unit
+from isim.experiment.studies.fit.trace import (
+    from_gaps,
+    from_timestamps,
+    may_be_spreadsheet_dates,
+    unix_unit,
+)
 from isim.experiment.studies.fit.writing import as_yaml, written
 from isim.model.arrays import Floats
 
@@ -53,7 +58,11 @@ def _fit_times(data: Measurements, request: Request) -> Document:
     unit = request.unit or data.unit
     sample = Sample.of(data.values).scaled(factor := data.factor_to(unit))
     fits = [_entry(fit, sample, unit) for fit in fit_families(sample)]
-    notes = [*advice.on_the_tail(fits[0], fits, sample), *advice.on_the_values(sample, unit or "")]
+    notes = [
+        *advice.on_the_tail(fits[0], fits, sample),
+        *advice.on_the_parameters(fits[0], sample),
+        *advice.on_the_values(sample, unit or ""),
+    ]
     is_correlated = not order.is_sorted(data.values) and order.is_correlated(data.values)
     replayed = _replayed(data.values * factor) if is_correlated else None
     if replayed:
@@ -79,6 +88,8 @@ def _fit_arrivals(data: Measurements, request: Request) -> Document:
     is_unknown = not unit and request.timestamps and request.schedule_has_units
     if is_unknown and (unit := unix_unit(data.values)):
         notes.append(f"The timestamps are taken as Unix time in {unit}, whose 0 is midnight UTC.")
+    if not unit and request.timestamps and may_be_spreadsheet_dates(data.values):
+        notes.append("If these are a spreadsheet's dates, all times here are in days.")
     slots, factor = request.slots(unit), data.factor_to(unit)
     trace = (from_timestamps if request.timestamps else from_gaps)(data.values)
     sample = Sample.of(trace.gaps).scaled(factor)
@@ -95,11 +106,13 @@ def _fit_arrivals(data: Measurements, request: Request) -> Document:
         is_best = mmpp["misfit"] <= replay.CLEARLY * fits[0]["misfit"]
         fits.insert(0 if is_best else 1, mmpp)
     else:
-        notes.append("The gaps show no correlation, so a distribution describes them.")
+        notes.append(advice.on_independent_gaps(fits[0]))
     if slots:
         fits.insert(0, sources.schedule(*slots, f"{request.prefix}period"))
         notes.append(f"Time 0 of the schedule is {_time_zero(data, request)}.")
     warnings = list(advice.on_the_replay(fits[0], fits, sample.size))
+    if "tail" in fits[0]:
+        warnings += advice.on_the_parameters(fits[0], sample)
     return {
         "unit": unit,
         "measured": tails.measured_figures(sample),
