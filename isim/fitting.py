@@ -1,17 +1,15 @@
 """The Python API of `isim fit`."""
 
-import sys
 from copy import deepcopy
 from typing import Any
 
 from isim.experiment.spec import Document
 from isim.experiment.studies.fit.measurements import from_values
 from isim.experiment.studies.fit.request import Request
-from isim.report.formats import EXPORTS, sheets_of
-from isim.report.terminal import Terminal
+from isim.results import Printable
 
 
-class Fit:
+class Fit(Printable):
     """What `fit` found. It prints as its tables, and shows as them in a notebook."""
 
     def __init__(self, document: Document) -> None:
@@ -35,13 +33,6 @@ class Fit:
     def to_document(self) -> Document:
         """The result as plain data, as `--format json` prints it."""
         return deepcopy(self._document)
-
-    def __repr__(self) -> str:
-        shows_greek = (getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf")
-        return Terminal(80, not shows_greek).render(sheets_of([self._document])).plain
-
-    def _repr_markdown_(self) -> str:
-        return EXPORTS["markdown"]([self._document])
 
 
 def fit(

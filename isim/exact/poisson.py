@@ -11,12 +11,22 @@ from isim.model.arrays import Floats, Ints
 Numbers = Floats | Ints | float
 # Below this SciPy's functions are about to underflow, and a series converges quickly.
 TINY = 1e-280
+HUGE = 1e9
+FRACTION_TERMS = 12
 
 
 def log_poisson(counts: Numbers, means: Numbers) -> Floats:
     from scipy.special import gammaln, xlogy
 
-    return np.asarray(xlogy(counts, means) - means - gammaln(np.add(counts, 1)))
+    plain = np.asarray(xlogy(counts, means) - means - gammaln(np.add(counts, 1)))
+    if np.max(counts, initial=0) < HUGE:
+        return plain
+    # Those terms would cancel. Stirling's formula leaves only their difference.
+    huge = np.maximum(counts, HUGE)
+    excess = np.subtract(means, huge) / huge
+    with np.errstate(divide="ignore"):
+        stirling = huge * (np.log1p(excess) - excess) - np.log(2 * np.pi * huge) / 2
+    return np.where(np.less(counts, HUGE), plain, stirling)
 
 
 def log_poisson_tail(counts: Numbers, means: Numbers) -> Floats:
@@ -38,7 +48,13 @@ def log_gamma_tail(shape: float, times: Floats) -> Floats:
     plain = gammaincc(shape, times)
     logs, far = log_of(plain), plain < TINY
     time = times[far]
-    logs[far] = log_poisson(shape - 1, time) + _log_series(lambda k: (shape - k) / time)
+    # Legendre's continued fraction, of which a few terms do this far out, at any shape.
+    rest = np.zeros(len(time))
+    for order in range(FRACTION_TERMS, 0, -1):
+        rest = order * (shape - order) / (time - shape + 2 * order + 1 + rest)
+    with np.errstate(invalid="ignore"):
+        found = log_poisson(shape - 1, time) + np.log(time / (time - shape + 1 + rest))
+    logs[far] = np.where(np.isinf(time), -np.inf, found)
     return logs
 
 

@@ -68,6 +68,8 @@ class Experiment:
     overridden: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     # What the user should know about how the data files were read.
     notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    # It names no method and no effort, so an estimate of a value that is solved is only a check.
+    leaves_effort_open: bool = field(default=False, compare=False, repr=False)
 
     def problem(self, level: Level) -> Problem:
         return Problem(self.system.at_level(level), self.event, level)

@@ -54,7 +54,7 @@ class Auto(Estimator):
         reversal = Reversal()
         if reverses := not reversal.refusal(problem):
             design = reversal.design(problem, options, setup)
-            if design.depth or design.brink.log_weight < math.log(1e-3):
+            if design.depth or design.boundary.log_weight < math.log(1e-3):
                 reason = "overflow is rare and the network has a product form."
                 return Choice(reversal, options), reason
         if not CriticalPath().refusal(problem):

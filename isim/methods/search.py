@@ -21,7 +21,7 @@ PILOT_PATHS = 20_000
 PILOT_EFFORT = 1e7
 
 
-class Standing(IntEnum):
+class Reliability(IntEnum):
     SOUND = 0
     DOUBTFUL = 1
     INFINITE_VARIANCE = 2
@@ -32,7 +32,7 @@ class Standing(IntEnum):
 class Rating:
     """Lower is better."""
 
-    standing: Standing
+    reliability: Reliability
     work: float
     steps_per_path: float = math.inf
 
@@ -51,22 +51,24 @@ def rate(estimator: Estimator, problem: Problem, options: Options, setup: Setup)
         design = estimator.design(problem, options, setup)
         error = design.true_error(setup.limits)
         if error and error.is_infinite:
-            return Rating(Standing.INFINITE_VARIANCE, math.inf)
+            return Rating(Reliability.INFINITE_VARIANCE, math.inf)
         if error and error.exact and isinstance(design, MarkovDesign):
             steps = mean_steps(design.problem, design.measure, setup.limits)
-            standing = Standing.SOUND if steps <= setup.limits.max_steps else Standing.HOPELESS
-            return Rating(standing, max(error.relative_variance, 1e-12) * steps, steps)
+            reliability = (
+                Reliability.SOUND if steps <= setup.limits.max_steps else Reliability.HOPELESS
+            )
+            return Rating(reliability, max(error.relative_variance, 1e-12) * steps, steps)
         tally = pilot(design, problem.network.nodes, setup)
     except OutOfTimeError:
         raise
     except LimitError:
-        return Rating(Standing.HOPELESS, math.inf)
+        return Rating(Reliability.HOPELESS, math.inf)
     if tally.hits < FEWEST_HITS:
-        return Rating(Standing.HOPELESS, tally.work)
+        return Rating(Reliability.HOPELESS, tally.work)
     # The true error at a lower level is a floor that the pilot may have missed.
     steps = tally.steps / tally.paths
     work = max(tally.work, error.relative_variance * steps if error else 0.0)
-    return Rating(Standing.DOUBTFUL if sample_doubt(tally) else Standing.SOUND, work, steps)
+    return Rating(Reliability.DOUBTFUL if sample_doubt(tally) else Reliability.SOUND, work, steps)
 
 
 def best_of(
@@ -80,7 +82,7 @@ def best_of(
         rating = rate(choice.estimator, problem, choice.options, replace(setup, limits=limits))
         if best is None or rating < best[0]:
             best, worse = (rating, choice), 0
-        elif best[0].standing == Standing.SOUND and (worse := worse + 1) >= patience:
+        elif best[0].reliability == Reliability.SOUND and (worse := worse + 1) >= patience:
             break
     if best is None:
         raise LimitError(
@@ -91,7 +93,7 @@ def best_of(
 
 def _tightened(limits: Limits, leader: Rating) -> Limits:
     """Do not wait for paths that are far longer than those of a sound leader."""
-    if leader.standing != Standing.SOUND:
+    if leader.reliability != Reliability.SOUND:
         return limits
     return replace(limits, max_steps=min(limits.max_steps, 1000 + 100 * leader.steps_per_path))
 

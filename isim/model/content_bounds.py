@@ -8,6 +8,7 @@ import numpy as np
 
 from isim.model.arrays import Flags, Floats
 from isim.model.features import FIRST_COME_NETWORKS, QUESTIONS, REAL_SYSTEMS
+from isim.model.moves import ROUNDING
 from isim.model.network import Network
 from isim.model.records import Source, Station
 from isim.model.times.base import Distribution
@@ -101,5 +102,6 @@ class ContentBounds:
         if not gap or stream.users or station.breakdowns or may_be_blocked(network, node):
             return math.inf
         longest = station.times_of(stream.customer_class).service.support[1]
-        present = (np.floor(longest / gap * (1 + 1e-6)) + 1) * max(stream.batch.sizes)
+        # A service that ends as a customer arrives ends first.
+        present = max(np.ceil(longest / gap * (1 - ROUNDING)), 1) * max(stream.batch.sizes)
         return float(present) if present <= fewest_servers(station) else math.inf

@@ -38,6 +38,9 @@ class LimitError(Exception):
 class OutOfTimeError(LimitError):
     """The time limit has passed."""
 
+    def __str__(self) -> str:
+        return "The time limit passed before any result was ready."
+
 
 class UnsettledError(LimitError):
     """The network has no steady state, or none within reach."""

@@ -23,7 +23,7 @@ class Limits:
 
     def check_clock(self) -> None:
         if time.time() > self.deadline:
-            raise OutOfTimeError("The time limit passed before any result was ready.")
+            raise OutOfTimeError
 
     def check_steps(self, steps: int, started_paths: float) -> None:
         self.check_clock()

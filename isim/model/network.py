@@ -149,6 +149,21 @@ class Network(Traffic):
             return self.flows
         return np.asarray(self.by_class.sure_loads * np.nan_to_num(self.top_rates))
 
+    def _is_clockwork(self, node: int) -> bool:
+        before = np.flatnonzero(self.reaches[:, node])
+        if not np.isin(self.by_class.shares[:, before], (0, 1)).all():
+            return False
+        times: list[Times] = []
+        for stream in self.by_class.streams_to(node):
+            if len(stream.batch.sizes) > 1:
+                return False
+            times += [stream.times]
+            times += [self.stations[k].times_of(stream.customer_class).service for k in before]
+        is_steady = (
+            s.replicas == 1 and not s.breakdowns for s in (self.stations[k] for k in before)
+        )
+        return all(is_steady) and not any(each.cv for each in times)
+
     def _overload(self, node: int) -> str:
         terms = overload_terms(self.by_class, node)
         if np.isclose(self._sure_flows[node], self.flows[node], rtol=1e-9, atol=0):

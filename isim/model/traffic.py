@@ -182,13 +182,19 @@ class Traffic(ABC):
         """The nodes that leave the network with no steady state."""
         nodes = zip(self._sure_flows, self.top_rates, self.sheds, strict=True)
         for node, (flow, rate, sheds) in enumerate(nodes):
-            if not sheds and flow >= rate * (1 - ROUNDING):
+            if sheds or flow < rate * (1 - ROUNDING):
+                continue
+            if flow > rate * (1 + ROUNDING) or not self._is_clockwork(node):
                 yield Mistake(
                     f"network.service.{node + 1}",
                     f"{self.label(node)} is unstable: {self._overload(node)}. "
                     "Make its service faster, add servers, or let fewer arrive. "
                     "A bare number is a rate, and not a mean time.",
                 )
+
+    def _is_clockwork(self, node: int) -> bool:
+        """Nothing on the way to it is left to chance, so a load of just 1 builds no queue."""
+        return False
 
     def _overload(self, node: int) -> str:
         flow, rate = self._sure_flows[node], self.top_rates[node]

@@ -11,6 +11,9 @@ MISSING = "–"
 
 def power_of_ten(log10: float, digits: int = 4) -> str:
     """Such as 1.3065e-601, which no float can hold."""
+    if log10 < -1e10:
+        # The logarithm has no digits to spare for a mantissa.
+        return f"10^{log10:.5g}"
     exponent = math.floor(log10)
     mantissa, _, carry = f"{10 ** (log10 - exponent):.{digits}e}".partition("e")
     return f"{mantissa}e{exponent + int(carry):+03d}"

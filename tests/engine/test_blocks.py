@@ -13,7 +13,7 @@ from isim.engine.markov.pilot import tuned_runner
 from isim.engine.markov.uniform import UniformRunner
 from isim.methods.base import Options
 from isim.methods.pw import pw_measure
-from isim.methods.reversal.brink import brink_of
+from isim.methods.reversal.boundary import boundary_of
 from isim.methods.reversal.walk import ReversedWalk
 from isim.methods.sdh import Sdh, SdhFull
 from isim.model.limits import Limits
@@ -39,7 +39,7 @@ def draining(network, level):
 def backwards(event, *stage):
     problem = problem_of(POOLED, 9, event)
     walk = ReversedWalk(problem, True, *stage)
-    return walk, lambda rng, paths: walk.points(brink_of(problem).draw(rng, paths))
+    return walk, lambda rng, paths: walk.points(boundary_of(problem).draw(rng, paths))
 
 
 def blend(method, b):

@@ -1,4 +1,4 @@
-"""Time reversal at the lowest level, where a path is always on the brink."""
+"""Time reversal at the lowest level, where a path is always on the boundary."""
 
 import pytest
 

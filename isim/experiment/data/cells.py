@@ -2,12 +2,10 @@
 
 import re
 
-SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
-SPELLINGS = {
-    **{unit: unit for unit in SECONDS},
-    "μs": "µs", "usec": "us", "msec": "ms", "sec": "s", "secs": "s", "seconds": "s", "mins": "min",
-    "minutes": "min", "hr": "h", "hours": "h", "days": "d",
-}  # fmt: skip
+from isim.experiment import units
+from isim.experiment.units import SPELLINGS
+
+SECONDS = {word: float(units.SECONDS[unit]) for word, unit in SPELLINGS.items()}
 UNIT = "|".join(sorted(SPELLINGS, key=len, reverse=True))
 # Spaces that a spreadsheet puts between thousands, and that never part two columns.
 HARD_SPACES = "\u00a0\u202f\u2009"

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from isim.experiment.data.cells import HARD_SPACES, SECONDS, SPELLINGS, kind_of, quoted
+from isim.experiment.data.cells import HARD_SPACES, SECONDS, kind_of, quoted
+from isim.experiment.units import SPELLINGS
 from isim.model.arrays import Floats
 from isim.model.errors import InputError
 

@@ -11,7 +11,7 @@ from isim.experiment.data.table import DataTable
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import normal_key
 from isim.experiment.reading.tree import Node
-from isim.experiment.reading.units import ENDING, SPELLINGS
+from isim.experiment.units import ENDING, SPELLINGS
 from isim.model.errors import InputError
 
 # Their values are names, which may look like times.

@@ -14,7 +14,7 @@ from isim.experiment.reading.collector import MOST_MISTAKES, Collector
 from isim.experiment.reading.keys import hint_for, normal_key
 from isim.experiment.reading.numbers import parse_number
 from isim.experiment.reading.tree import SAVED, Node
-from isim.experiment.reading.units import ENDING
+from isim.experiment.units import ENDING
 from isim.model.errors import InputError, suggestion
 
 SMALLEST, LARGEST = 1e-30, 1e30

@@ -11,7 +11,7 @@ from isim.experiment.reading.methods import read_range
 from isim.experiment.reading.node_keys import MAX_LEVEL
 from isim.experiment.reading.numbers import parse_number
 from isim.experiment.reading.quantities import quantity_of, read_time
-from isim.experiment.reading.units import ENDING, convert_exactly
+from isim.experiment.units import ENDING, convert_exactly
 from isim.model.errors import InputError
 from isim.model.questions.base import Level
 

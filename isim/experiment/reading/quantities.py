@@ -8,7 +8,7 @@ from dataclasses import replace
 from isim.experiment.reading.context import current, within
 from isim.experiment.reading.entry import LARGEST, SMALLEST, Entry
 from isim.experiment.reading.numbers import parse_number
-from isim.experiment.reading.units import SECONDS, SPELLINGS, Quantity, convert, split_unit
+from isim.experiment.units import SECONDS, SPELLINGS, Quantity, convert, split_unit
 from isim.model.errors import listed
 
 

@@ -44,6 +44,7 @@ from isim.model.questions.table import KINDS
 T = TypeVar("T")
 
 MAX_REPLICATIONS = 1e15
+EFFORT_KEYS = {"methods", "baseline", "replications", "target_re", "time_limit"}
 DEFAULT_SWEEP = (*range(13), float("inf"))
 # Values that replace those of the file, by key.
 Overrides = Mapping[str, Entry]
@@ -170,6 +171,7 @@ class _Reader:
             methods=methods,
             baseline=baseline,
             target_re=target_re,
+            leaves_effort_open=not EFFORT_KEYS & self.fields.keys(),
             **settings,
         )
 

@@ -14,7 +14,7 @@ from isim.experiment.reading.context import current
 from isim.experiment.reading.entry import LARGEST, Entry
 from isim.experiment.reading.numbers import parse_number
 from isim.experiment.reading.quantities import quantity_of, read_time, units_of_numbers
-from isim.experiment.reading.units import SPELLINGS, convert
+from isim.experiment.units import SPELLINGS, convert
 from isim.model.arrays import Flags, Floats
 from isim.model.errors import InputError
 

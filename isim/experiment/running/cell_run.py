@@ -18,6 +18,7 @@ from isim.model.features import MEASURED_TIMES
 # Each task has to load the sampler's tables, so a long cell gets longer tasks.
 SHORTEST_TASK, LONGEST_TASK, TASKS_PER_CELL = 0.25, 2.0, 64
 MOST_CHUNKS_PER_TASK = 32
+CHECK_SECONDS = 5
 # Bounds the memory of results that wait for an earlier chunk.
 MOST_EARLY_CHUNKS = 4096
 
@@ -56,9 +57,16 @@ class CellRun:
             return self._sampling_task(self.prepared)
         self.has_started = True
         self._deadline = Deadline.after(self.job.time_limit or math.inf)
-        arguments = (self._sent, self._deadline, self.awaits_compiler)
+        arguments = (self.job, self._task_deadline, self.awaits_compiler)
         self.awaits_compiler = False
         return Task(tasks.prepare, arguments, self.rough_seconds, self._on_prepared)
+
+    @property
+    def _task_deadline(self) -> Deadline:
+        """A check is charged only for its own work, so that a short one is never cut."""
+        if self.job.is_check:
+            return Deadline.after(CHECK_SECONDS - self.progress.total_seconds)
+        return self._deadline
 
     def _sampling_task(self, prepared: Prepared) -> Task:
         chunks, first, goal = prepared.chunks, self._next_chunk, self._goal(prepared)
@@ -74,7 +82,7 @@ class CellRun:
             end += 1
         self._next_chunk = end
         self.lead += seconds
-        arguments = (self._sent, self._shared, range(first, end), self._deadline)
+        arguments = (self._sent, self._shared, range(first, end), self._task_deadline)
         on_result = partial(self._on_sampled, first)
         return Task(tasks.sample, arguments, seconds, on_result, lambda: not self.is_done)
 
@@ -153,7 +161,8 @@ class CellRun:
             if (outcome := self._early.pop(progress.chunks, None)) is None:
                 return
             if isinstance(outcome, Stop):
-                partial_cell = outcome.is_out_of_time and self.so_far("The time limit stopped it")
+                cause = verdict.CUT_SHORT if self.job.is_check else "The time limit stopped it"
+                partial_cell = outcome.is_out_of_time and self.so_far(cause)
                 self._finish(partial_cell or verdict.stopped_cell(self.job, outcome))
                 return
             # One assignment, so that Ctrl-C cannot leave a chunk half counted.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from isim.experiment.running.cell_run import CellRun
+from isim.experiment.running.cell_run import CHECK_SECONDS, CellRun
 from isim.methods.auto import Auto
 
 IMPATIENT_SECONDS, LONG_SECONDS = 10, 60
@@ -16,7 +16,7 @@ BRIEF_SECONDS = 3
 def warning_of(run: CellRun, workers: int) -> str | None:
     job = run.job
     seconds = _seconds_left(run, workers)
-    limit = job.time_limit or math.inf
+    limit = CHECK_SECONDS if job.is_check else job.time_limit or math.inf
     if min(seconds, limit) <= LONG_SECONDS:
         return None
     if limit < seconds:

@@ -38,6 +38,8 @@ class Job:
     unit: str | None = None
     # Such as `api.servers = 30`, where the cells of a command differ in their networks.
     variant: str = ""
+    # Its exact value is known, and nobody has asked for more than a quick look at that.
+    is_check: bool = False
 
     @classmethod
     def of(cls, experiment: Experiment, spec: MethodSpec, level: Level, max_memory: float) -> "Job":

@@ -9,6 +9,7 @@ from isim.experiment.running.chunks import Chunks
 from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.judge import Judge
 from isim.methods.base import B, Estimator
+from isim.model.errors import LimitError
 from isim.model.limits import Limits
 
 # A tilt that nothing backs may have rare, large weights. It does not stop at a target before the
@@ -16,6 +17,7 @@ from isim.model.limits import Limits
 UNBACKED_PATHS, UNBACKED_STEPS = 200_000, 2e7
 # The share of a pilot's forecast that is run whatever the sample says. The pilot is noisy too.
 SHARE_FORESEEN = 0.55
+LONGEST_PATH = 1e9
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Prepared:
 
 
 def prepare_sampler(job: Job, estimator: Estimator, limits: Limits) -> Prepared:
+    if job.problem.size > LONGEST_PATH:
+        raise LimitError(
+            f"About {job.problem.size:.0e} customers arrive in so long a time, "
+            f"and no path can follow more than {LONGEST_PATH:.0e}."
+        )
     choice = estimator.choose(job.problem, job.options, job.setup(Purpose.CHOOSE, limits))
     setup = job.setup(Purpose.DESIGN, limits)
     choice = choice.designed(job.problem, setup)

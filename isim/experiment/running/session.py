@@ -83,7 +83,8 @@ class Session:
         runs = [CellRun(job, checkpoint.cells.setdefault(job.key, Progress())) for job in jobs]
         try:
             self.on_cells(runs if shown else [])
-            self._run_all(runs, checkpoint)
+            if not self.interrupted:
+                self._run_all(runs, checkpoint)
         except KeyboardInterrupt:
             self.interrupted = True
         finally:

@@ -14,6 +14,7 @@ from isim.engine.tally import Tally
 from isim.experiment.running.cargo import Deadline
 from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.preparing import Prepared, prepare_sampler
+from isim.experiment.running.watchdog import stopped_after
 from isim.methods.base import Estimator, Solver
 from isim.model.errors import LimitError, OutOfTimeError, UnsettledError
 from isim.model.limits import Limits
@@ -87,14 +88,14 @@ def _prepare(job: Job, limits: Limits) -> Preparation:
     began = time.thread_time()
     outcome: Solved | Prepared | Stop
     try:
-        if isinstance(job.method, Solver):
-            outcome = Solved(
-                job.method.log_probability(job.problem, limits), time.thread_time() - began
-            )
-        else:
-            assert isinstance(job.method, Estimator)
-            _keep_freed_memory()
-            outcome = prepare_sampler(job, job.method, limits)
+        with stopped_after(limits.deadline):
+            if isinstance(job.method, Solver):
+                log_probability = job.method.log_probability(job.problem, limits)
+                outcome = Solved(log_probability, time.thread_time() - began)
+            else:
+                assert isinstance(job.method, Estimator)
+                _keep_freed_memory()
+                outcome = prepare_sampler(job, job.method, limits)
     except compiler.NotLoadedError:
         raise
     except Exception as error:
@@ -114,9 +115,9 @@ def sample(
         try:
             limits.check_clock()
             paths, stream = prepared.chunks.size(index), job.stream(Purpose.CHUNK, index)
-            outcomes[index] = Sampled(
-                prepared.sampler.sample(paths, stream, limits), time.thread_time() - began
-            )
+            with stopped_after(limits.deadline):
+                tally = prepared.sampler.sample(paths, stream, limits)
+            outcomes[index] = Sampled(tally, time.thread_time() - began)
         except Exception as error:
             outcomes[index] = replace(Stop.of(error), seconds=time.thread_time() - began)
             break

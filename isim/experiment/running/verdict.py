@@ -18,9 +18,12 @@ from isim.model.questions.overflow import CycleOverflow
 LOG_10 = math.log(10)
 Z_95 = 1.959964
 ALMOST_NEVER = 1e7
+CUT_SHORT = "The exact value is known, so this check was cut short"
 
 
 def stopped_cell(job: Job, stop: Stop) -> Cell:
+    if job.is_check and stop.is_out_of_time:
+        stop = replace(stop, reason=f"{CUT_SHORT}. -m {job.method_name} would run it in full.")
     return Cell(
         job.level, job.method_name, plain_b(job.options.b), status=stop.status, notes=(stop.reason,)
     )

@@ -12,7 +12,7 @@ from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment
 from isim.experiment.store import digest
-from isim.experiment.studies.table import with_vrr
+from isim.experiment.studies.table import with_checks_marked, with_vrr
 from isim.model.errors import InputError
 
 
@@ -58,7 +58,10 @@ def run_variants(variants: list[Variant], session: Session) -> Result:
         for spec in each.experiment.methods
     ]
     documents = [each.experiment.to_document() for each in sound]
-    found = iter(session.run(jobs, session.checkpoint(first, f"run {digest(documents)}")))
+    checkpoint = session.checkpoint(first, f"run {digest(documents)}")
+    if first.leaves_effort_open:
+        jobs = with_checks_marked(jobs, session, checkpoint)
+    found = iter(session.run(jobs, checkpoint))
     cells, extras = [], []
     for each in variants:
         levels = each.experiment.levels

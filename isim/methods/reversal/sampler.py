@@ -11,7 +11,7 @@ from isim.engine.markov.untabled import runner_like
 from isim.engine.markov.walk import Runner
 from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
-from isim.methods.reversal.brink import Brink
+from isim.methods.reversal.boundary import Boundary
 from isim.methods.reversal.walk import ReversedWalk
 from isim.model.arrays import Ints
 from isim.model.limits import Limits
@@ -32,14 +32,16 @@ class _Stage:
 
 
 class ReversalSampler:
-    def __init__(self, problem: Problem, brink: Brink, depth: int | None, setup: Setup) -> None:
+    def __init__(
+        self, problem: Problem, boundary: Boundary, depth: int | None, setup: Setup
+    ) -> None:
         """`depth` is the number of levels in a stage; None runs every path to its end."""
-        self.problem, self.brink, self.depth = problem, brink, depth
-        bars_climb = brink.log_decay <= math.log(HEAVIEST_LOAD_TO_BAR)
+        self.problem, self.boundary, self.depth = problem, boundary, depth
+        bars_climb = boundary.log_decay <= math.log(HEAVIEST_LOAD_TO_BAR)
         walk = ReversedWalk(problem, bars_climb, depth)
 
         def starts(rng: Generator, paths: int) -> Ints:
-            states = brink.draw(rng, paths)
+            states = boundary.draw(rng, paths)
             points = walk.points(states[:, states.any(axis=0)])
             if depth and problem.level > 2 * depth:
                 # These are for tuning alone: some stand in for the later stages, further down.
@@ -52,7 +54,7 @@ class ReversalSampler:
         self.late = _Stage(late, runner_like(self.early.runner, late))
 
     def sample(self, paths: int, rng: Generator, limits: Limits) -> Tally:
-        states = self.brink.draw(rng, paths)
+        states = self.boundary.draw(rng, paths)
         scores = np.ones(paths)
         live = np.flatnonzero(states.any(axis=0))
         states, weights = states.take(live, axis=1), np.ones(len(live))
@@ -73,4 +75,4 @@ class ReversalSampler:
             goes_on = np.flatnonzero(~ends.stopped & (rng.random(len(live)) < 1 / ROULETTE))
             live, weights = live.take(goes_on), ROULETTE * kept.take(goes_on)
             states = points[: len(states)].take(goes_on, axis=1)
-        return Tally.of_scaled(scores.compress(scores != 0), self.brink.log_weight, paths, steps)
+        return Tally.of_scaled(scores.compress(scores != 0), self.boundary.log_weight, paths, steps)

@@ -1,4 +1,4 @@
-"""The reversed network on its way down from the brink, one stage at a time."""
+"""The reversed network on its way down from the boundary, one stage at a time."""
 
 from functools import partial
 
@@ -60,19 +60,25 @@ class ReversedWalk(Walk):
         old = new = self.moves.rates(points[: self.nodes])
         if self.bars_climb:
             # Paying for the climb in weight, instead of risking it, removes most of the variance.
-            at_brink = points[self.height_axis] >= self.problem.level - 1
-            # Tables also list the brink with every queue empty, which must keep some move.
-            at_brink &= old[~self.climbs].any(axis=0)
-            new = old * ~(self.climbs[:, None] & at_brink)
+            at_boundary = points[self.height_axis] >= self.problem.level - 1
+            # Tables also list the boundary with every queue empty, which must keep some move.
+            at_boundary &= old[~self.climbs].any(axis=0)
+            new = old * ~(self.climbs[:, None] & at_boundary)
         return Choices(new, lambda moves, columns: log_ratios(old, new, moves, columns))
 
     def fixed_rates(self) -> FixedRates:
-        rates, may_stop, brink = self.moves.rate, self.climbs | self.leaves, self.problem.level - 1
+        rates, may_stop, boundary = (
+            self.moves.rate,
+            self.climbs | self.leaves,
+            self.problem.level - 1,
+        )
         if not self.bars_climb:
             return FixedRates(self.moves, rates, may_stop, gains=None)
         totals = TotalRates(self.moves, [rates, rates * ~self.climbs])
         gains = partial(totals.log_ratios, np.ones(len(rates)))
-        return FixedRates(self.moves, rates, may_stop, gains, self.height_axis, brink, self.climbs)
+        return FixedRates(
+            self.moves, rates, may_stop, gains, self.height_axis, boundary, self.climbs
+        )
 
     def stops(self, points: Ints, moves: Ints) -> Flags:
         returns = (points[self.height_axis] >= self.problem.level - 1) & self.climbs[moves]

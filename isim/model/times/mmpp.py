@@ -41,8 +41,21 @@ class Mmpp(Times):
     @property
     def cv(self) -> float:
         """Of one time between arrivals: cv² = 2λ·E[time from a random moment to the next] − 1."""
-        waits = np.linalg.solve(np.diag(self.rates) - self.generator, np.ones(len(self.rates)))
-        return math.sqrt(2 * self.shares @ waits / self.mean - 1)
+        return math.sqrt(max(2 * self.shares @ self._waits() / self.mean - 1, 1))
+
+    def _waits(self) -> Floats:
+        """From each phase to the next arrival, by the same elimination, which never subtracts."""
+        moves, exits = np.array(self.switching, dtype=float), np.array(self.rates, dtype=float)
+        waits, totals = np.ones(len(exits)), np.zeros(len(exits))
+        for last in reversed(range(len(exits))):
+            totals[last] = exits[last] + moves[last, :last].sum()
+            into = moves[:last, last] / totals[last]
+            moves[:last, :last] += np.outer(into, moves[last, :last])
+            exits[:last] += into * exits[last]
+            waits[:last] += into * waits[last]
+        for phase in range(len(exits)):
+            waits[phase] = (waits[phase] + moves[phase, :phase] @ waits[:phase]) / totals[phase]
+        return waits
 
     @cached_property
     def memory(self) -> float:

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from isim.experiment.data.cells import SECONDS, SPELLINGS, UNIT
+from isim.experiment.data.cells import SECONDS, UNIT
 from isim.experiment.reading.arrivals import MAX_PERIODS
 from isim.experiment.reading.reader import flag
+from isim.experiment.units import SPELLINGS
 from isim.model.errors import InputError
 
 Kind = Literal["times", "gaps", "timestamps"]
@@ -25,7 +26,7 @@ class Request:
     def __post_init__(self) -> None:
         dashes = self.prefix
         if self.unit is not None and self.unit not in SECONDS:
-            cause = f"there is no unit {self.unit!r}. Choose from: {', '.join(SECONDS)}."
+            cause = f"there is no unit {self.unit!r}. Choose from: {', '.join(dict.fromkeys(SPELLINGS.values()))}."
             raise InputError.at(f"{dashes}unit", cause)
         if self.timestamps and self.gaps:
             raise InputError.at(f"{dashes}gaps", f"give this or {dashes}timestamps, not both.")

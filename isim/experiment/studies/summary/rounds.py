@@ -17,6 +17,7 @@ from isim.experiment.running.job import Job, Purpose
 from isim.experiment.running.pool import Task
 from isim.experiment.running.session import Session
 from isim.experiment.running.tasks import Stop
+from isim.experiment.running.watchdog import stopped_after
 from isim.experiment.studies.summary.figures import Figure, figures_of
 from isim.methods.split.design import REGIME_TOLERANCE
 from isim.model.errors import LimitError, RunError
@@ -102,7 +103,8 @@ class Rounds:
 def _guarded(work: Callable[..., Any], job: Job, deadline: Deadline, *arguments: Any) -> Any:
     compiler.kernel()
     try:
-        return work(job, job.limits(deadline.at), *arguments)
+        with stopped_after(deadline.at):
+            return work(job, job.limits(deadline.at), *arguments)
     except LimitError as error:
         return Stop.of(error)
 

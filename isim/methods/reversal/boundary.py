@@ -1,4 +1,4 @@
-"""The brink: the states from which one move overflows, weighted by the product form."""
+"""The boundary: the states from which one move overflows, weighted by the product form."""
 
 import math
 from typing import Protocol
@@ -11,7 +11,7 @@ from isim.model.arrays import Floats, Ints
 from isim.model.problem import Problem
 
 
-class Brink(Protocol):
+class Boundary(Protocol):
     # The probability of overflow is this times the chance that the reversed network drains.
     log_weight: float
     # log of the factor by which the weight falls per level.
@@ -20,11 +20,11 @@ class Brink(Protocol):
     def draw(self, rng: Generator, paths: int) -> Ints: ...
 
 
-def brink_of(problem: Problem) -> Brink:
-    return PopulationBrink(problem) if problem.question.node is None else NodeBrink(problem)
+def boundary_of(problem: Problem) -> Boundary:
+    return PopulationBoundary(problem) if problem.question.node is None else NodeBoundary(problem)
 
 
-class PopulationBrink:
+class PopulationBoundary:
     """All states with L − 1 customers, drawn node by node from Buzen's partial sums."""
 
     def __init__(self, problem: Problem) -> None:
@@ -68,7 +68,7 @@ class PopulationBrink:
         return np.asarray(queue)
 
 
-class NodeBrink:
+class NodeBoundary:
     """The states with L − 1 customers at one node, as one who enters that node finds them."""
 
     def __init__(self, problem: Problem) -> None:
