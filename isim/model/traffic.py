@@ -178,8 +178,9 @@ class Traffic(ABC):
     def _sure_flows(self) -> Floats:
         return self.flows
 
-    def overloads(self) -> Iterator[Mistake]:
+    def overloads(self, unit: str | None = None) -> Iterator[Mistake]:
         """The nodes that leave the network with no steady state."""
+        in_unit = f", all per {unit}" if unit else ""
         nodes = zip(self._sure_flows, self.top_rates, self.sheds, strict=True)
         for node, (flow, rate, sheds) in enumerate(nodes):
             if sheds or flow < rate * (1 - ROUNDING):
@@ -187,7 +188,7 @@ class Traffic(ABC):
             if flow > rate * (1 + ROUNDING) or not self._is_clockwork(node):
                 yield Mistake(
                     f"network.service.{node + 1}",
-                    f"{self.label(node)} is unstable: {self._overload(node)}. "
+                    f"{self.label(node)} is unstable: {self._overload(node)}{in_unit}. "
                     "Make its service faster, add servers, or let fewer arrive. "
                     "A bare number is a rate, and not a mean time.",
                 )

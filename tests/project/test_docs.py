@@ -1,6 +1,7 @@
 """The examples in the README and docs/ run, and their tables say what the code does."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -22,12 +23,15 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:yaml|sh)")])
 def test_files_are_valid_and_commands_succeed(page):
+    Path("docs").mkdir()
+    for folder in ("docs", "."):
+        shutil.copy(ROOT / "docs" / "latencies.csv", folder)
     for text in blocks(page, "yaml"):
         name = re.match(r"# (\S+\.yaml)", text)[1]
         Path(name).write_text(text, encoding="utf-8")
         assert "The file is valid" in isim(f"check {name}").stdout
     for line in re.findall(r"^(?:\.venv/bin/)?isim ([^#\n]*)", "".join(blocks(page, "sh")), re.M):
-        assert isim(line + " -j 1" * (not line.startswith(("check", "list")))).stdout
+        assert isim(line + " -j 1" * (not line.startswith(("check", "list", "fit")))).stdout
 
 
 def test_the_python_example(capsys):

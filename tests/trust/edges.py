@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 from isim.cli import files, studies
 from isim.cli.app import app
 from isim.engine.events.compiler import kernel
+from isim.experiment.running.blas import one_thread
 from tests.support.networks import ROOT
 from tests.trust.extremes import draw_command
 
@@ -38,9 +39,9 @@ def outcome(seed):
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         printed, said = output.read_text(), errors.read_text()
     if status < 0:
-        return f"{'too slow' if status == -signal.SIGALRM else 'killed'}: {said[-1500:]}"
+        return f"{'too slow' if status == -signal.SIGALRM else 'killed'}: {said[-9000:]}"
     if "Traceback" in said or "Warning" in said or "It failed with" in printed + said:
-        return f"an exception: {said[-1500:]} {printed[printed.find('It failed') :][:300]}"
+        return f"an exception: {said[-9000:]} {printed[printed.find('It failed') :][:300]}"
     return {0: "answered", 1: "declined", 2: "refused"}[status]
 
 
@@ -54,7 +55,8 @@ def _be_the_command(arguments, output, errors):
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         faulthandler.register(signal.SIGALRM, sys.stderr, all_threads=False, chain=True)
         signal.alarm(CELLS * TIME_LIMIT + SPARE_SECONDS)
-        app(arguments)
+        with one_thread():
+            app(arguments)
     except SystemExit as exit:
         status = exit.code or 0
     except BaseException:

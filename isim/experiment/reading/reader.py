@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from isim.experiment.data.table import DataTable
 from isim.experiment.reading.collector import Collector
-from isim.experiment.reading.context import Context, first_unit, within
+from isim.experiment.reading.context import Context, current, first_unit, within
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.foreign import other_language
 from isim.experiment.reading.keys import ALIASES, EVENT_KEYS, NETWORK_KEYS, TOP_KEYS
@@ -220,7 +220,7 @@ class _Reader:
 
     def is_overloaded(self, system: Network | None, entries: dict[str, Entry]) -> bool:
         """Apart from the problems, so that it is reported beside a mistake in the question."""
-        overloads = list(system.overloads()) if system else []
+        overloads = list(system.overloads(current().unit)) if system else []
         if not self.wishes.may_overload:
             self.collector.attempt(placed, lambda: raise_if_any(overloads), self.root, entries)
         return bool(overloads)

@@ -34,7 +34,8 @@ def read_variants(
         experiment, overload = read_source(source, overrides, own), None
         if experiment.event.needs_steady_state:
             overload = next(
-                (m.cause.partition(". ")[0] for m in experiment.system.overloads()), None
+                (m.cause.partition(". ")[0] for m in experiment.system.overloads(experiment.unit)),
+                None,
             )
         variants.append(Variant(value.key, value.plain_value, experiment, overload))
         if (cells := cells + len(experiment.levels) * len(experiment.methods)) > MAX_CELLS:

@@ -66,7 +66,9 @@ class Probes:
     def answer(self, experiment: Experiment, error: float, point: float | None) -> Cell:
         """By the first of the experiment's methods that serves it and is not skipped."""
         if experiment.event.needs_steady_state:
-            for overload in experiment.system.at_level(experiment.levels[0]).overloads():
+            for overload in experiment.system.at_level(experiment.levels[0]).overloads(
+                experiment.unit
+            ):
                 raise UnstableError(overload.cause.partition(". ")[0] + ".")
         reasons: tuple[str, ...] = ()
         for spec in experiment.methods:

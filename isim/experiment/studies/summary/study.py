@@ -23,7 +23,7 @@ def for_summary(experiment: Experiment) -> Experiment:
         raise InputError.at(experiment.name, cause)
     if network.sized:
         network = network.at_level(experiment.levels[0]).with_stations(is_sized=False)
-    for mistake in network.overloads():
+    for mistake in network.overloads(experiment.unit):
         raise InputError.at(experiment.name, mistake.cause)
     plain = (MethodSpec(MonteCarlo.name, MonteCarlo.label),)
     summarised = replace(experiment, system=network, event=TimeAbove(), levels=(1,), methods=plain)

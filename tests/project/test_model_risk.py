@@ -1,4 +1,4 @@
-"""The exact figures in the guide are what isim gives."""
+"""The exact figures in docs/model-risk.md are what isim gives."""
 
 import re
 
@@ -9,17 +9,17 @@ import isim as api
 from tests.support.commands import isim
 from tests.support.networks import ROOT
 
-GUIDE = (ROOT / "docs/guide.md").read_text("utf-8")
-WORKER = re.search(r"```yaml\n(# worker.yaml.*?)```", GUIDE, re.S)[1]
+PAGE = (ROOT / "docs/model-risk.md").read_text("utf-8")
+WORKER = re.search(r"```yaml\n(# worker.yaml.*?)```", PAGE, re.S)[1]
 
 
 def test_the_output_for_the_buffer():
-    assert isim("size - --probability 1e-6", stdin=WORKER).stdout in GUIDE
+    assert isim("size - --probability 1e-6", stdin=WORKER).stdout in PAGE
 
 
 @pytest.mark.parametrize("key", ["service", "arrival"])
 def test_the_capacities_under_other_distributions(key):
-    table = GUIDE.partition(f"| `{key}` | capacity")[2].partition("\n\n")[0]
+    table = PAGE.partition(f"| `{key}` | capacity")[2].partition("\n\n")[0]
     rows = re.findall(r"^\| `(.*)` \| (\d+) \| (\d+) \|$", table, re.M)
     assert len(rows) >= 2
     for times, *shown in rows:
