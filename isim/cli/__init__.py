@@ -19,6 +19,8 @@ def main() -> None:
         app(prog_name="isim")
     except KeyboardInterrupt:
         sys.exit(130)
+    except MemoryError:
+        sys.exit("isim ran out of memory. Allow it more, or try fewer --jobs.")
     finally:
         gc.freeze()
         sys.stdout.flush()

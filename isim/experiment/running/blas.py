@@ -1,71 +1,48 @@
 """Keeps BLAS to one thread while a task runs. More would change the last digits of a solve."""
 
-import ctypes
+import importlib
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
+from typing import Any
 
-# The functions that get and set the threads. Accelerate's take a mode, and 1 is "single".
-_FUNCTIONS = [
-    *(
-        (f"{prefix}openblas_get_num_threads{suffix}", f"{prefix}openblas_set_num_threads{suffix}")
-        for prefix in ("scipy_", "")
-        for suffix in ("64_", "")
-    ),
-    ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),
-    ("flexiblas_get_num_threads", "flexiblas_set_num_threads"),
-    ("BLASGetThreading", "BLASSetThreading"),
-]
-# A look-up in a module also searches the BLAS that it links to, except on Windows.
-_LIBRARIES = {
-    "numpy": ("numpy/linalg/_umath_linalg*.so", "numpy.libs/*openblas*.dll"),
-    "scipy": ("scipy/linalg/_fblas.*so", "scipy.libs/*openblas*.dll"),
-}
-
-
-@dataclass(frozen=True)
-class Control:
-    get: Callable[[], int]
-    set: Callable[[int], object]
+_lock = threading.Lock()
+# One for each task that is now running. Only the first saw the caller's own setting.
+_limits: list[Any] = []
 
 
 @cache
-def controls() -> list[Control]:
-    """One for the BLAS of NumPy and one for SciPy's, found without the slow import of SciPy."""
-    found = []
-    for package, patterns in _LIBRARIES.items():
-        spec = find_spec(package)
-        assert spec and spec.origin
-        folder = Path(spec.origin).parents[1]
-        for path in (path for pattern in patterns for path in folder.glob(pattern)):
-            for getter, setter in _FUNCTIONS:
-                with suppress(OSError, AttributeError):
-                    library = ctypes.CDLL(str(path))
-                    found.append(Control(library[getter], library[setter]))
-                    break
-    return found
+def libraries() -> Any:
+    """Found once, since the search takes longer than a small task."""
+    from threadpoolctl import ThreadpoolController
 
-
-_lock = threading.Lock()
-# What each task that is now running found. Only the first saw the caller's own setting.
-_found: list[list[int]] = []
+    # Only a loaded library is found, and SciPy has a BLAS of its own.
+    importlib.import_module("scipy.linalg")
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    with _lock:
-        _found.append([control.get() for control in controls()])
+    blas = libraries()
+    with _turn():
+        _limits.append(blas.limit(limits=1))
     try:
-        for control in controls():
-            control.set(1)
         yield
     finally:
-        with _lock:
-            before = _found.pop()
-            if not _found:
-                for control, threads in zip(controls(), before, strict=True):
-                    control.set(threads)
+        with _turn():
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
+
+
+@contextmanager
+def _turn() -> Iterator[None]:
+    """From 3.8, threadpoolctl ignores all threads but the first to set a limit, until told."""
+    from threadpoolctl import OpenBLASController
+
+    hand_over = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    with _lock:
+        hand_over(force=True)
+        yield
+        hand_over(force=True)

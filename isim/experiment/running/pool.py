@@ -11,12 +11,18 @@ from isim.experiment.running.blas import one_thread
 from isim.experiment.running.cargo import unwrapped
 from isim.experiment.running.cluster import Cluster
 from isim.experiment.running.tasks import Stop
-from isim.experiment.running.workers import WorkerDiedError, Workers, can_start_workers
+from isim.experiment.running.workers import (
+    NoWorkersError,
+    WorkerDiedError,
+    Workers,
+    can_start_workers,
+)
 
 # Less work than this is done sooner than workers can start.
 SECONDS_WORTH_A_POOL = 1.5
 DEATHS_BEFORE_ISOLATION = 2
 LONGEST_WAIT = 1.0
+OUT_OF_MEMORY = Stop("failed", "It ran out of memory. Allow it more, or try fewer --jobs.")
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,8 @@ class Task:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     rough_seconds: float
-    # Called in this process with the function's value, or with a Stop if it kills its worker.
+    # Called in this process with the function's value, or with a Stop if it keeps killing its
+    # worker or runs out of memory.
     on_result: Callable[[Any], None]
     is_wanted: Callable[[], bool] = lambda: True
     deaths: int = 0
@@ -77,13 +84,12 @@ class Pool:
     def advance(self) -> None:
         """Deliver one result, unless the workers have none within a second."""
         if not self._workers:
-            task, began = self._waiting.popleft(), time.monotonic()
-            with one_thread():
-                value = task.function(*unwrapped(task.arguments))
-            self.seconds_here += time.monotonic() - began
-            task.on_result(value)
+            self._run_here(self._waiting.popleft())
             return
-        self._submit(self._workers)
+        try:
+            self._submit(self._workers)
+        except NoWorkersError:
+            self._do_without_workers()
         if not self._running:
             return
         try:
@@ -96,9 +102,27 @@ class Pool:
             value = self._workers.result(future)
         except WorkerDiedError as death:
             self._run_again(task, death.times)
+        except MemoryError:
+            task.on_result(OUT_OF_MEMORY)
         else:
             self._has_told_of_death = False
             task.on_result(value)
+
+    def _run_here(self, task: Task) -> None:
+        began = time.monotonic()
+        try:
+            with one_thread():
+                value = task.function(*unwrapped(task.arguments))
+        except MemoryError:
+            value = OUT_OF_MEMORY
+        self.seconds_here += time.monotonic() - began
+        task.on_result(value)
+
+    def _do_without_workers(self) -> None:
+        self.notify("No worker can start, perhaps for lack of memory. The run goes on without.")
+        self._workers, self._most_workers = None, 1
+        self._waiting.extend(self._running.values())
+        self._running.clear()
 
     def _submit(self, workers: Cluster | Workers) -> None:
         while self._waiting:

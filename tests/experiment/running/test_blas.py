@@ -1,9 +1,11 @@
 """The Python API, whose caller may have any number of BLAS threads."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import isim
 from isim.experiment.running import blas, pool
@@ -12,17 +14,13 @@ from tests.support.cells import digits
 
 
 def threads():
-    return [control.get() for control in blas.controls()]
+    return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
 
 
 @pytest.fixture(autouse=True)
 def several_threads():
-    before = threads()
-    for control in blas.controls():
-        control.set(2)
-    yield
-    for control, count in zip(blas.controls(), before, strict=True):
-        control.set(count)
+    with blas.libraries().limit(limits=2):
+        yield
 
 
 def test_long_sums_of_numpy_and_scipy_round_here_as_in_a_worker():
@@ -50,9 +48,11 @@ def test_jobs_do_not_change_a_solve_and_the_callers_threads_are_restored(monkeyp
 
 def test_tasks_that_overlap_restore_the_threads_once_the_last_has_ended():
     before, first, second = threads(), blas.one_thread(), blas.one_thread()
-    first.__enter__()
-    second.__enter__()
-    first.__exit__(None, None, None)
-    assert set(threads()) == {1}
-    second.__exit__(None, None, None)
-    assert threads() == before
+    with ThreadPoolExecutor(1) as other_thread:
+        other_thread.submit(first.__enter__).result()
+        assert set(threads()) == {1}
+        second.__enter__()
+        other_thread.submit(first.__exit__, None, None, None).result()
+        assert set(threads()) == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before

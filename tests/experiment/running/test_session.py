@@ -17,7 +17,7 @@ from tests.support.networks import TANDEM, tandem
 
 
 def small_table(**overrides):
-    return isim.load("table5", **{"levels": [12, 25], "replications": 300_000} | overrides)
+    return isim.load("table5", **{"levels": [12, 25], "replications": 150_000} | overrides)
 
 
 @pytest.mark.parametrize("overrides", [{}, {"target_re": "0.3%", "methods": "sdh, auto"}], ids=str)

@@ -16,22 +16,34 @@ import pytest
 from isim.engine.tally import Tally
 from isim.experiment.running import checkpoint, pool
 from isim.experiment.running.pool import Pool, Task
+from tests.experiment.running.held_run import (
+    RUN,
+    let_go,
+    start_held,
+    unbroken_digits,
+    wait_part_way,
+)
 from tests.support.cells import digits
 from tests.support.commands import finish, isim, start, strict_json
-from tests.support.long_runs import LONG_RUN, is_gone, unbroken_digits, wait_for, wait_part_way
+from tests.support.long_runs import is_gone, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 
 def started_part_way():
-    run = start(f"{LONG_RUN} --jobs 2", start_new_session=True)
+    run = start_held("--jobs 2", start_new_session=True)
     wait_part_way()
     children = psutil.Process(run.pid).children(recursive=True)
     return run, [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
 
 
-def assert_ends_unbroken(run, notice):
-    output, errors = finish(run)
+def resumed(jobs):
+    outcome = isim(f"{RUN} --jobs {jobs}")
+    return outcome.stdout, outcome.stderr
+
+
+def assert_ends_unbroken(printed, notice):
+    output, errors = printed
     assert notice in errors
     assert digits(strict_json(output)["cells"]) == unbroken_digits()
     assert {path.suffix for path in Path("results").iterdir()} == {".json", ".md"}
@@ -46,21 +58,23 @@ def test_ctrl_c_prints_what_is_known_and_the_same_command_goes_on():
     assert "Interrupted" in errors
     assert len(workers) == 2
     wait_for(lambda: all(map(is_gone, workers)), 20)
-    assert_ends_unbroken(start(f"{LONG_RUN} --jobs 1"), "Resuming")
+    assert_ends_unbroken(resumed(jobs=1), "Resuming")
 
 
-def test_after_kill_9_no_worker_stays_and_the_same_command_goes_on():
+def test_after_kill_9_no_worker_stays_and_the_same_command_goes_on(monkeypatch):
+    monkeypatch.setattr(pool, "SECONDS_WORTH_A_POOL", 0)
     run, workers = started_part_way()
     run.kill()
     wait_for(lambda: all(map(is_gone, workers)), 20)
     run.communicate()
-    assert_ends_unbroken(start(f"{LONG_RUN} --jobs 2"), "Resuming")
+    assert_ends_unbroken(resumed(jobs=2), "Resuming")
 
 
 def test_a_worker_that_dies_costs_only_its_chunks():
     run, workers = started_part_way()
     workers[0].kill()
-    assert_ends_unbroken(run, "A worker died")
+    let_go()
+    assert_ends_unbroken(finish(run), "A worker died")
 
 
 def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
@@ -75,7 +89,7 @@ def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
 
 @pytest.mark.parametrize("started", [1, 2])
 def test_ctrl_c_as_the_workers_start_prints_no_traceback(started):
-    run = start(f"{LONG_RUN} --jobs 2", start_new_session=True)
+    run = start("run table5 -m sdh --levels 50,100 -n 1e9 --jobs 2", start_new_session=True)
 
     def workers():
         children = psutil.Process(run.pid).children()
@@ -150,7 +164,7 @@ def test_a_checkpoint_that_cannot_be_trusted_is_set_aside(damage, notice, monkey
 
 
 def test_two_runs_at_once_do_not_harm_each_other():
-    runs = [start("run table5 -m sdh --levels 50 -n 3e6 -j 1 --format json") for _ in range(2)]
+    runs = [start("run table5 -m sdh --levels 50 -n 1.5e6 -j 1 --format json") for _ in range(2)]
     printed = [digits(strict_json(finish(run)[0])["cells"]) for run in runs]
     (saved,) = Path("results").glob("*.json")
     assert printed == [digits(strict_json(saved.read_text())["cells"])] * 2

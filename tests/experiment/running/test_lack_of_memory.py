@@ -1,0 +1,122 @@
+"""Workers that die or cannot start, and tasks that get no memory."""
+
+import gc
+import os
+import signal
+import struct
+import subprocess
+import sys
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from isim.experiment.running import pool, spares
+from isim.experiment.running.pool import Pool, Task
+from tests.support.cells import digits
+from tests.support.commands import isim, strict_json
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX signals and limits")
+COMMANDS = {
+    "run": "run table3 -m pw --levels 5,6 -n 2000",
+    "size": "size table3 -m sdh --probability 1e-3",
+    "summary": "summary table3 -n 2e4",
+}
+
+
+def answer_and_notices(line):
+    outcome = isim(f"{line} --format json --no-save")
+    result = strict_json(outcome.stdout)
+    return (digits(result["cells"]), result.get("rows")), outcome.stderr
+
+
+@pytest.fixture
+def new_workers(monkeypatch):
+    """For every run, however small."""
+    advance = Pool.advance
+    monkeypatch.setattr(Pool, "advance", lambda self: self.expect(99) or advance(self))
+    monkeypatch.setattr(spares, "take", lambda size: None)
+
+
+def kill_workers_as_they_start(monkeypatch, condition):
+    program = f"import os, sys\nif '--process-name' in sys.orig_argv and {condition}: os._exit(9)"
+    Path("sitecustomize.py").write_text(program)
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()), prepend=os.pathsep)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_run_goes_on_by_itself_if_every_worker_dies_as_it_starts(
+    command, new_workers, monkeypatch
+):
+    kill_workers_as_they_start(monkeypatch, "True")
+    answer, notices = answer_and_notices(f"{COMMANDS[command]} -j 2")
+    assert notices.count("No worker can start") == 1
+    assert answer == answer_and_notices(f"{COMMANDS[command]} -j 1")[0]
+
+
+@pytest.mark.parametrize("command", ["size", "summary"])
+def test_a_death_at_the_start_and_one_in_a_task_change_no_digit(command, new_workers, monkeypatch):
+    expected, _ = answer_and_notices(f"{COMMANDS[command]} -j 1")
+    kill_workers_as_they_start(monkeypatch, "not os.path.exists('died') and open('died', 'w')")
+    marker, add = Path("killed").resolve(), Pool.add
+
+    def add_a_killer(self, task):
+        function = task.function
+
+        def die_once(*arguments):
+            if not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return function(*arguments)
+
+        add(self, replace(task, function=die_once))
+
+    monkeypatch.setattr(Pool, "add", add_a_killer)
+    answer, notices = answer_and_notices(f"{COMMANDS[command]} -j 2")
+    assert Path("died").exists()
+    assert "A worker died" in notices
+    assert answer == expected
+
+
+def test_a_worker_that_dies_halfway_through_its_result_does_not_hang_the_run():
+    def send_half():
+        from joblib.externals.loky.backend.queues import SimpleQueue
+
+        (results,) = (each for each in gc.get_objects() if type(each) is SimpleQueue)
+        os.write(results._writer.fileno(), struct.pack("!i", 1000) + b"the beginning")
+        os._exit(1)
+
+    values = []
+    with closing(Pool(2, None, print)) as workers:
+        workers.expect(99)
+        list(workers.run([Task(send_half, (), 9, values.append, deaths=2)]))
+    assert [stop.status for stop in values] == ["failed"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_task_that_gets_no_memory_fails_alone(jobs):
+    values = {}
+    tasks = [
+        Task(np.empty, (2**55,), 9, lambda stop: values.update(large=stop)),
+        Task(abs, (-7,), 9, lambda value: values.update(small=value)),
+    ]
+    with closing(Pool(jobs, None, print)) as workers:
+        list(workers.run(tasks))
+    assert values == {"large": pool.OUT_OF_MEMORY, "small": 7}
+
+
+def test_the_command_says_plainly_that_it_has_no_memory_left():
+    program = """
+import resource
+from isim.cli import files, main
+resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
+files.list_bundled = lambda: bytes(2**37)
+main()
+"""
+    command = [sys.executable, "-c", program, "list"]
+    outcome = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert outcome.returncode == 1
+    (message,) = outcome.stderr.splitlines()
+    assert message.startswith("isim ran out of memory.")
