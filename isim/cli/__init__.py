@@ -5,6 +5,7 @@ import os
 import sys
 
 from isim.cli.streams import guard_streams
+from isim.experiment.running.memory import NO_MEMORY, is_lack_of_memory
 from isim.experiment.running.threads import ONE_THREAD
 
 
@@ -19,8 +20,10 @@ def main() -> None:
         app(prog_name="isim")
     except KeyboardInterrupt:
         sys.exit(130)
-    except MemoryError:
-        sys.exit("isim ran out of memory. Allow it more, or try fewer --jobs.")
+    except Exception as error:
+        if not is_lack_of_memory(error):
+            raise
+        sys.exit(f"isim {NO_MEMORY}")
     finally:
         gc.freeze()
         sys.stdout.flush()

@@ -34,7 +34,7 @@ HARMLESS = "A worker stopped while some jobs were given|Failed to kill subproces
 _environment_lock = threading.Lock()
 
 
-class Worker(LokyProcess):
+class KillableLokyProcess(LokyProcess):
     def kill(self) -> None:
         """The executor's last resort, which its own processes lack."""
         self.terminate()
@@ -47,7 +47,7 @@ class Crew(LokyContext):
         _start_trackers()
         warnings.filterwarnings("ignore", HARMLESS)
         self.size = size
-        self._workers: list[Worker] = []
+        self._workers: list[KillableLokyProcess] = []
         # Unless told, a worker turns on the fault handler, and dies if standard error is closed.
         faults = {"PYTHONFAULTHANDLER": os.environ.get("PYTHONFAULTHANDLER", "")}
         self._executor = ProcessPoolExecutor(
@@ -59,8 +59,8 @@ class Crew(LokyContext):
             env=ONE_THREAD | faults | {SAFE_PATH: "1"},
         )
 
-    def Process(self, **options: Any) -> Worker:
-        worker = Worker(**options)
+    def Process(self, **options: Any) -> KillableLokyProcess:
+        worker = KillableLokyProcess(**options)
         self._workers = [*(each for each in self._workers if each.exitcode != 0), worker]
         return worker
 

@@ -10,6 +10,7 @@ from typing import Any
 from isim.experiment.running.blas import one_thread
 from isim.experiment.running.cargo import unwrapped
 from isim.experiment.running.cluster import Cluster
+from isim.experiment.running.memory import NO_MEMORY, is_lack_of_memory
 from isim.experiment.running.tasks import Stop
 from isim.experiment.running.workers import (
     NoWorkersError,
@@ -22,7 +23,7 @@ from isim.experiment.running.workers import (
 SECONDS_WORTH_A_POOL = 1.5
 DEATHS_BEFORE_ISOLATION = 2
 LONGEST_WAIT = 1.0
-OUT_OF_MEMORY = Stop("failed", "It ran out of memory. Allow it more, or try fewer --jobs.")
+OUT_OF_MEMORY = Stop("failed", f"It {NO_MEMORY}")
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,9 @@ class Pool:
             value = self._workers.result(future)
         except WorkerDiedError as death:
             self._run_again(task, death.times)
-        except MemoryError:
+        except Exception as error:
+            if not is_lack_of_memory(error):
+                raise
             task.on_result(OUT_OF_MEMORY)
         else:
             self._has_told_of_death = False
@@ -113,7 +116,9 @@ class Pool:
         try:
             with one_thread():
                 value = task.function(*unwrapped(task.arguments))
-        except MemoryError:
+        except Exception as error:
+            if not is_lack_of_memory(error):
+                raise
             value = OUT_OF_MEMORY
         self.seconds_here += time.monotonic() - began
         task.on_result(value)

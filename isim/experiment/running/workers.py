@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from pickle import PicklingError
 from typing import TYPE_CHECKING, Any
 
 from isim.experiment.running.cargo import unwrapped
@@ -63,11 +62,6 @@ class Workers:
             return future.result()
         except (BrokenExecutor, ShutdownExecutorError):
             raise WorkerDiedError from None
-        except PicklingError as error:
-            # The executor keeps only the text of what kept it from sending the task.
-            if "MemoryError" in str(error.__cause__):
-                raise MemoryError from None
-            raise
 
     def check(self) -> None:
         if self._crew:

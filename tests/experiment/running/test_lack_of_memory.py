@@ -107,12 +107,18 @@ def test_a_task_that_gets_no_memory_fails_alone(jobs):
     assert values == {"large": pool.OUT_OF_MEMORY, "small": 7}
 
 
-def test_the_command_says_plainly_that_it_has_no_memory_left():
-    program = """
-import resource
+@pytest.mark.parametrize("work", ["bytes(2**30)", "__import__('numba')"])
+def test_under_a_cap_the_command_says_plainly_that_it_has_no_memory_left(work):
+    program = f"""
+import resource, psutil
 from isim.cli import files, main
-resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
-files.list_bundled = lambda: bytes(2**37)
+
+def capped():
+    cap = psutil.Process().memory_info().vms + 30_000_000
+    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+    {work}
+
+files.list_bundled = capped
 main()
 """
     command = [sys.executable, "-c", program, "list"]

@@ -89,7 +89,7 @@ def test_a_task_that_always_kills_its_worker_fails_alone(monkeypatch):
 
 @pytest.mark.parametrize("started", [1, 2])
 def test_ctrl_c_as_the_workers_start_prints_no_traceback(started):
-    run = start("run table5 -m sdh --levels 50,100 -n 1e9 --jobs 2", start_new_session=True)
+    run = start_held("--jobs 2", start_new_session=True)
 
     def workers():
         children = psutil.Process(run.pid).children()
