@@ -6,11 +6,14 @@
 1.3269e-14
 """
 
-from typing import TYPE_CHECKING, Any
-
 from isim.version import __version__
 
+# Not typing's, since under `python -m isim` a user's own typing.py or re.py could still hide it.
+TYPE_CHECKING = False
+
 if TYPE_CHECKING:
+    from typing import Any
+
     from isim.api import (
         Cell,
         Experiment,
@@ -49,7 +52,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     # Imported on first use, so that `isim --help` does not wait for NumPy.
     if name in __all__:
         from isim import api

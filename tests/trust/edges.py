@@ -70,7 +70,7 @@ def _be_the_command(arguments, output, errors):
 def main(first=0, count=500):
     # So that no fork has to load them.
     assert files.check and studies.run and kernel()
-    import scipy.linalg  # noqa: F401
+    import scipy.linalg
     import scipy.special  # noqa: F401
 
     (folder := ROOT / "results" / "trust" / "edges").mkdir(parents=True, exist_ok=True)

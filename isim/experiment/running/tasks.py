@@ -2,6 +2,7 @@
 
 import importlib
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
@@ -13,6 +14,7 @@ from isim.engine.events.samplers import KernelSampler
 from isim.engine.tally import Tally
 from isim.experiment.running.cargo import Deadline
 from isim.experiment.running.job import Job, Purpose
+from isim.experiment.running.memory import NO_MEMORY, is_lack_of_memory
 from isim.experiment.running.preparing import Prepared, prepare_sampler
 from isim.experiment.running.watchdog import stopped_after
 from isim.methods.base import Estimator, Solver
@@ -36,6 +38,8 @@ class Stop:
         if isinstance(error, LimitError):
             stop = cls("skipped", str(error), isinstance(error, OutOfTimeError))
             return replace(stop, is_unsettled=isinstance(error, UnsettledError))
+        if is_lack_of_memory(error):
+            return cls("failed", f"It {NO_MEMORY}")
         return cls("failed", f"It failed with {type(error).__name__}: {error}".rstrip(": .") + ".")
 
 
@@ -65,7 +69,8 @@ def _keep_freed_memory() -> None:
 
     A fresh worker would otherwise spend a tenth of its time on page faults.
     """
-    np.empty(30_000_000, dtype=np.uint8)
+    with suppress(MemoryError):
+        np.empty(30_000_000, dtype=np.uint8)
 
 
 def prepare(job: Job, deadline: Deadline, may_compile: bool) -> Preparation | None:

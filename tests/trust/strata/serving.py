@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 from tests.trust.strata.chains import Chain
 from tests.trust.strata.parts import (
@@ -22,7 +22,7 @@ from tests.trust.strata.parts import (
 )
 
 # Past the level, a chain is cut off where so few more customers would hardly ever be.
-MARGIN = 45
+MARGIN, MOST_AHEAD = 45, 300
 
 
 def _two_classes(rng, discipline):
@@ -41,16 +41,19 @@ def priority(rng):
         event = WAIT | {"class": "high"}
         return Family(network, event, lambda t: waits * math.exp((high - servers) * t), "a formula")
 
-    def wait(time):
-        """Until a queue that only the high class joins has emptied, from a geometric start."""
-        ahead, load = np.arange(1, 400), (high + low) / servers
-        ends = np.arange(1, 1500)[:, None]
-        # By reflection, the paths of the free walk that have not touched 0.
-        free = stats.skellam(high * time, servers * time)
-        alive = free.pmf(ends - ahead) - (servers / high) ** (ahead / 1.0) * free.pmf(ends + ahead)
-        return waits * float(alive.sum(axis=0) @ ((1 - load) * load ** (ahead - 1.0)))
+    def moves(ahead):
+        """Of those before it, whom only the high class joins. At 0 its service begins."""
+        yield high * (0 < ahead < MOST_AHEAD), (ahead + 1,)
+        yield servers * (ahead > 0), (ahead - 1,)
 
-    return Family(network, WAIT | {"class": "low"}, wait, "reflection")
+    chain, load = Chain((1,), moves), (high + low) / servers
+    start = (chain.columns[0] > 0) * (1 - load) * load ** (chain.columns[0] - 1.0)
+
+    def wait(time):
+        ends = start @ linalg.expm(time * chain.generators[0].toarray())
+        return waits * float(ends[chain.columns[0] > 0].sum())
+
+    return Family(network, WAIT | {"class": "low"}, wait, "a chain")
 
 
 def preemptive(rng):
@@ -86,10 +89,16 @@ def patience(rng):
     servers, mean = pick(rng, 1, 5, 20, 60), rng.uniform(0.5, 5)
     keys = {"service": 1, "servers": servers, "patience": pick(rng, 1 / mean, any_time(rng, mean))}
     if rng.random() < 0.4:
-        # Here the arrivals make it rare, and not a level.
-        network = one_node(arrival=servers * rng.uniform(0.3, 0.8), **keys)
-        return solved(network, {"kind": "abandon"}, least=None)
+        # It has no level, so the arrivals are lowered until it is rare.
+        aim, load = 10 ** -rng.uniform(2, 9), 1.2
+        while (family := _gives_up(load * servers, keys)).truth(None) > 10 * aim and load > 0.2:
+            load *= 0.95 if servers > 5 else 0.7
+        return family
     return solved(one_node(arrival=servers * rng.uniform(0.6, 1.1), **keys), WAIT)
+
+
+def _gives_up(arrival, keys):
+    return solved(one_node(arrival=arrival, **keys), {"kind": "abandon"}, least=None)
 
 
 def blocking(rng):

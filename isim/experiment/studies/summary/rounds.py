@@ -75,11 +75,12 @@ class Rounds:
         first = len(self.books.durations) // ROOTS_PER_CHUNK if self.books else 0
         seconds = size * steps_per_arrival * KernelSampler.step_cost
         found = self._run_all(_chunk, [(shared, size, first + k) for k in range(count)], seconds)
-        for stop in (each for each in found if isinstance(each, Stop)):
-            if not (stop.is_out_of_time and self.books):
-                raise RunError(stop.reason)
-            self.notes.append("The time limit stopped the run.")
         done = [each for each in found if isinstance(each, Books)]
+        for stop in (each for each in found if isinstance(each, Stop)):
+            if not (self.books or done):
+                raise RunError(stop.reason)
+            cause = "The time limit passed." if stop.is_out_of_time else stop.reason
+            self.notes.append(f"The run ended early. {cause}")
         self.arrivals += size * len(done)
         self.books = reduce(add, [self.books, *done] if self.books else done)
         return self.books
