@@ -9,6 +9,7 @@ from isim.engine.events import plan
 from isim.engine.events.settling import BATCHES, PATHS, have_forgotten
 from tests.support.cells import assert_agrees, run_cell
 from tests.support.networks import tandem
+from tests.trust.strata.chains import Chain
 
 LOSS, WAIT, STEADY = {"kind": "loss"}, {"kind": "wait"}, {"steady_state": True}
 TO_TARGET = {"replications": 1e9, "target_re": 0.05}
@@ -62,11 +63,36 @@ def test_a_common_regime_that_plain_runs_hardly_see_score_is_doubted():
     assert cell.status == "unreliable"
 
 
-def test_a_rare_short_burst_that_no_root_meets_is_doubted():
-    network = regimes([0.4, 3], 1e-9, 0.01, capacity=20)
-    cell = run_cell(network, 20, "split", LOSS, **TO_TARGET)
-    assert cell.status == "unreliable"
-    assert "rarest phase" in cell.notes[0]
+@pytest.mark.parametrize("rates", [[0.4, 3], [0.7, 0.9]])
+def test_a_rare_short_burst_is_run_at_a_forced_pace(rates):
+    network = regimes(rates, 1e-9, 0.01, capacity=20)
+    truth = run_cell(network, 20, "numerical", LOSS).probability
+    assert_sound(run_cell(network, 20, "auto", LOSS, **TO_TARGET), truth)
+
+
+@pytest.mark.parametrize("repair", [0.05, 1e-6])
+def test_a_rare_breakdown_short_or_long(repair):
+    def moves(count, is_down):
+        yield 0.5 * (count < 40), (count + 1, is_down)
+        yield count and not is_down, (count - 1, is_down)
+        yield repair if is_down else 1e-8, (count, 1 - is_down)
+
+    chain = Chain((0, 0), lambda *state: ((float(rate), to) for rate, to in moves(*state)))
+    node = {
+        "arrival": 0.5,
+        "service": 1,
+        "capacity": 40,
+        "breakdowns": {"up": 1e-8, "down": repair},
+    }
+    cell = run_cell({"nodes": {"press": node}}, 40, "auto", LOSS, **TO_TARGET)
+    assert_sound(cell, chain.stationary()[chain.columns[0] == 40].sum())
+
+
+def test_an_event_that_two_fixed_repairs_in_a_row_may_bring_about_is_doubted():
+    breakdowns = {"up": 1e-6, "down": {"deterministic": {"value": 30}}}
+    node = {"arrival": 0.1, "service": 5, "breakdowns": breakdowns}
+    cell = run_cell({"nodes": {"press": node}}, 31, "split", WAIT, target_re=0.2, replications=1e7)
+    assert (cell.status, "close together" in cell.notes[0]) == ("unreliable", True)
 
 
 def test_a_long_regime_that_overloads_a_node_is_declined():

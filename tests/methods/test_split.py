@@ -9,8 +9,7 @@ from scipy import stats
 
 import isim
 from isim.engine.events import samplers
-from isim.engine.events.plan import Plan
-from isim.engine.events.regimes import Regime
+from isim.engine.events.plan import Plan, Regime
 from isim.engine.events.runner import Runner
 from isim.engine.sampler import Setup
 from isim.methods.split.learning import learn

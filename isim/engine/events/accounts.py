@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from isim.engine.events.plan import Regime
 from isim.engine.events.records import Rows, rows
-from isim.engine.events.regimes import Regime
 from isim.engine.events.runner import Runner
 from isim.engine.events.samplers import ROOTS_PER_CHUNK, warm_up_a_root
 from isim.engine.events.state.books import BIN_BITS, Bin

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isim.engine.diagnostics import FEWEST_HITS, errors_apart
-from isim.engine.events.regimes import Regime
+from isim.engine.events.plan import Regime
 from isim.engine.tally import Tally
 from isim.model.network import Network
 from isim.model.problem import Problem
@@ -66,11 +66,15 @@ def _remembered_start(tally: Tally) -> str | None:
 def _unseen_regime(regimes: list[Regime], tally: Tally) -> str | None:
     """One that has hardly scored must be too rare, or have been searched too deeply, to matter."""
     for regime, part in zip(regimes, tally.parts[4:], strict=False):
-        if regime.plan and part.effective_hits < FEWEST_CHOICES:
+        log_error = tally.log_estimate + math.log(tally.relative_error)
+        if regime.left_out and math.log(regime.left_out) > log_error:
+            return "It is so rare that two breakdowns or bursts close together may matter."
+        is_sampled = regime.plan and not regime.plan.problem.foregone()
+        if regime.plan and is_sampled and part.effective_hits < FEWEST_CHOICES:
             log_unseen = math.log(regime.share * len(regimes) / NEGLIGIBLE / tally.paths)
             log_unseen -= regime.plan.rungs * math.log(2)
             log_most = max(log_unseen, part.log_estimate) if part.has_estimate else log_unseen
-            if log_most > tally.log_estimate + math.log(tally.relative_error):
+            if log_most > log_error:
                 return (
                     f"The regime with {regime.plan.arrival_rate:.3g} arrivals per unit of time "
                     "scored too seldom to show what it adds."

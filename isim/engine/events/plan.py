@@ -54,3 +54,16 @@ class Plan:
     @property
     def warm_up_steps(self) -> float:
         return self.warm_up * Outlook(self.problem.network).steps_per_unit_time
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A network that is run apart, and stands for a share of the time."""
+
+    share: float
+    # None where nobody arrives.
+    plan: Plan | None
+    # The share of its time that it spends settling after a change.
+    unsettled: float = 0.0
+    # The share of all time that no regime stands for, and in which anything may happen.
+    left_out: float = 0.0

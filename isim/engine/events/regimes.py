@@ -11,7 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from isim.engine.events.plan import Plan
+from isim.engine.events.episodes import episode_regimes
+from isim.engine.events.plan import Plan, Regime
 from isim.engine.events.starts import has_independent_cycles
 from isim.model.errors import InputError, LimitError, OutOfTimeError
 from isim.model.limits import Limits
@@ -26,32 +27,30 @@ MOST_REGIMES = 64
 LEAST_WARM_UP = 10
 
 
-@dataclass(frozen=True)
-class Regime:
-    share: float
-    # None where nobody arrives.
-    plan: Plan | None
-    # The share of its time that it spends settling after a change.
-    unsettled: float = 0.0
-
-
 def regimes_of(problem: Problem, tolerance: float, limits: Limits) -> list[Regime]:
-    """The busiest first. There is just one unless all are unsettled for less than the tolerance."""
-    network = problem.network
-    slowest = tolerance * float(network.service_rates[network.fed].min()) / LEAST_WARM_UP
-    parts = [_parts(stream.times, slowest) for stream in network.streams]
-    if 1 < math.prod(map(len, parts)) <= MOST_REGIMES and not has_independent_cycles(problem):
+    """The likeliest to score first. There is one, unless little is lost by dividing them."""
+    for divide in () if has_independent_cycles(problem) else (_long_regimes, episode_regimes):
         try:
-            regimes = [_regime(problem, each, limits) for each in product(*parts)]
+            if regimes := divide(problem, tolerance, limits):
+                return regimes
         except OutOfTimeError:
             raise
         except (InputError, LimitError):
             # A regime that overloads a node has no steady state of its own.
-            pass
-        else:
-            if max(regime.unsettled for regime in regimes) <= tolerance:
-                return sorted(regimes, key=lambda each: -each.plan.arrival_rate if each.plan else 0)
+            continue
     return [Regime(1.0, Plan.plain(problem, limits))]
+
+
+def _long_regimes(problem: Problem, tolerance: float, limits: Limits) -> list[Regime]:
+    network = problem.network
+    slowest = tolerance * float(network.service_rates[network.fed].min()) / LEAST_WARM_UP
+    parts = [_parts(stream.times, slowest) for stream in network.streams]
+    if not 1 < math.prod(map(len, parts)) <= MOST_REGIMES:
+        return []
+    regimes = [_regime(problem, each, limits) for each in product(*parts)]
+    if max(regime.unsettled for regime in regimes) > tolerance:
+        return []
+    return sorted(regimes, key=lambda each: -each.plan.arrival_rate if each.plan else 0)
 
 
 @dataclass(frozen=True)

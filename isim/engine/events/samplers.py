@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from isim.engine.events.plan import Plan
-from isim.engine.events.regimes import Regime
+from isim.engine.events.plan import Plan, Regime
 from isim.engine.events.runner import Runner
 from isim.engine.tally import Tally
 from isim.model.arrays import Floats

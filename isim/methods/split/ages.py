@@ -71,8 +71,8 @@ def with_ages(problem: Problem, layout: Mapping[str, Any]) -> dict[str, Rows]:
     network, laws, visits = problem.network, layout["laws"].copy(), layout["visits"].copy()
     tables = [rows(Age, AGE_ROWS)]
 
-    def add(row: int, law: Distribution, surplus: Floats | float) -> None:
-        table = rows(Age, AGE_ROWS, surplus=surplus)
+    def add(row: int, law: Distribution, surplus: Floats | float, firm: float = 0.0) -> None:
+        table = rows(Age, AGE_ROWS, surplus=surplus, firm=firm * surplus)
         if law in long_times:
             table["hazard"] = -np.log(_survival(law, AGES * law.mean))
             rates = np.maximum(np.gradient(table["hazard"], AGES), 1 / (1 + AGES))
@@ -96,7 +96,8 @@ def with_ages(problem: Problem, layout: Mapping[str, Any]) -> dict[str, Rows]:
             down = station.breakdowns.down
             busy = Outlook(network).offered[number] / station.replicas
             rate = min(station.mean_servers, 1 + 2 * busy) * network.service_rates[number]
-            add(node["down_law"], down, rate * _time_left(down, AGES * down.mean, horizon))
+            left = _time_left(down, AGES * down.mean, horizon)
+            add(node["down_law"], down, rate * left, max(1 - down.cv, 0))
     ages = np.concatenate(tables) if len(tables) > 1 else rows(Age, 0)
     return {"ages": ages, "laws": laws, "visits": visits}
 

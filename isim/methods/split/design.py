@@ -6,7 +6,8 @@ from functools import partial
 
 from isim.engine.events.doubts import root_doubt
 from isim.engine.events.pilots import Pilot
-from isim.engine.events.regimes import Regime, regimes_of
+from isim.engine.events.plan import Regime
+from isim.engine.events.regimes import regimes_of
 from isim.engine.events.samplers import ROOTS_PER_CHUNK, CycleSampler, LongRunSampler
 from isim.engine.events.symmetry import simulated_part
 from isim.engine.sampler import Sampler, Setup
@@ -41,8 +42,8 @@ class RootDesign(Design):
         self.unweighted = not (self._plans[0].warm_up or self._plans[0].rungs > 1)
         if (count := len(self.regimes)) > 1:
             self.notes = (
-                f"The arrivals have {count} regimes that last far longer than the queues take to "
-                "settle. Each was run apart, and counts by its share of the time.",
+                f"The arrivals or breakdowns have {count} regimes, which change too seldom for one "
+                "run. Each was run apart, and counts by its share of the time.",
             )
 
     def sampler(self, setup: Setup) -> Sampler:

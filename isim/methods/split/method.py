@@ -28,7 +28,9 @@ class Split(Estimator):
         for row, regime in enumerate(regimes):
             if regime.plan:
                 enough = math.log2(regime.share) - log_found / math.log(2) + MARGIN
-                plan, pilot = learn(regime.plan, setup, enough)
+                # In a calm regime the event may be impossible.
+                enough = -math.inf if regime.plan.problem.foregone() else enough
+                plan, pilot = learn(regime.plan, setup, max(enough, 0))
                 regimes[row] = replace(regime, plan=plan)
                 pilots.append(pilot)
                 if pilot.tally.has_estimate:

@@ -41,7 +41,7 @@ class Mmpp(Times):
     @property
     def cv(self) -> float:
         """Of one time between arrivals: cv² = 2λ·E[time from a random moment to the next] − 1."""
-        return math.sqrt(max(2 * self.shares @ self._waits() / self.mean - 1, 1))
+        return math.sqrt(max(2 * float(self.shares @ self._waits()) / self.mean - 1, 1))
 
     def _waits(self) -> Floats:
         """From each phase to the next arrival, by the same elimination, which never subtracts."""

@@ -77,7 +77,7 @@ def read_ages(sim: Simulation) -> None:
     sim.path.hazard_rate = 0.0
     for place in range(len(sim.stations)):
         station = sim.stations[place]
-        station.surplus = station.waiting_surplus = station.hazard = 0.0
+        station.surplus = station.firm = station.waiting_surplus = station.hazard = 0.0
     for number in range(sim.path.actors):
         actor = sim.actors[number]
         if actor.role == SERVED:
@@ -93,5 +93,6 @@ def read_ages(sim: Simulation) -> None:
 def add_age(sim: Simulation, station: Station, law: int, age: float) -> None:
     told = sim.ages[sim.laws[law].first_age + age_row(sim.laws[law], age)]
     station.surplus += told.surplus
+    station.firm += told.firm
     station.hazard += told.hazard
     sim.path.hazard_rate = max(sim.path.hazard_rate, told.hazard_rate)

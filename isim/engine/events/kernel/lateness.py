@@ -64,7 +64,8 @@ def read_customer(sim: Simulation, actor: Actor, visit: Visit, own: float, ahead
         likely += shortfall(sim, node, max(sim.level - likely, 0.0))
     likely += visit.usual_pace * ahead
     # In a long delay the work ahead is slower to clear, but that cannot fill all the time left.
-    extra, left = visit.extra_pace * max(ahead, 0.0), sim.level - likely
+    elastic = ahead - sim.stations[actor.place].firm * node.work
+    extra, left = visit.extra_pace * max(elastic, 0.0), sim.level - likely
     if extra and left > 0:
         likely += extra / (1 + extra / left)
     features = sim.features

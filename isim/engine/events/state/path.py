@@ -20,6 +20,7 @@ class Station(Record):
     stays: float
     # Sums over the ages of its clocks, as they were last read.
     surplus: float
+    firm: float
     hazard: float
     # What the classes of those who wait add to that.
     waiting_surplus: float

@@ -14,6 +14,8 @@ class Age(Record):
 
     # How many customers' worth of work it is expected to add, over what a new service does.
     surplus: float
+    # The part of that which no bad luck can stretch, as of a fixed repair.
+    firm: float
     # −log P(T > age) and its rate of growth, if one long time can hold the node up; else 0.
     hazard: float
     hazard_rate: float

@@ -26,7 +26,8 @@ class Request:
     def __post_init__(self) -> None:
         dashes = self.prefix
         if self.unit is not None and self.unit not in SECONDS:
-            cause = f"there is no unit {self.unit!r}. Choose from: {', '.join(dict.fromkeys(SPELLINGS.values()))}."
+            units = ", ".join(dict.fromkeys(SPELLINGS.values()))
+            cause = f"there is no unit {self.unit!r}. Choose from: {units}."
             raise InputError.at(f"{dashes}unit", cause)
         if self.timestamps and self.gaps:
             raise InputError.at(f"{dashes}gaps", f"give this or {dashes}timestamps, not both.")

@@ -10,7 +10,8 @@ from typing import Any
 from isim.engine.events import compiler
 from isim.engine.events.accounts import Books, keep_books
 from isim.engine.events.outlook import Outlook
-from isim.engine.events.regimes import Regime, regimes_of
+from isim.engine.events.plan import Regime
+from isim.engine.events.regimes import regimes_of
 from isim.engine.events.samplers import ROOTS_PER_CHUNK, KernelSampler
 from isim.experiment.running.cargo import Deadline, Shared
 from isim.experiment.running.job import Job, Purpose
