@@ -89,9 +89,9 @@ def test_a_rare_breakdown_short_or_long(repair):
 
 
 def test_an_event_that_two_fixed_repairs_in_a_row_may_bring_about_is_doubted():
-    breakdowns = {"up": 1e-6, "down": {"deterministic": {"value": 30}}}
-    node = {"arrival": 0.1, "service": 5, "breakdowns": breakdowns}
-    cell = run_cell({"nodes": {"press": node}}, 31, "split", WAIT, target_re=0.2, replications=1e7)
+    breakdowns = {"up": 1e-6, "down": {"deterministic": {"value": 10}}}
+    node = {"arrival": 0.5, "service": 1, "breakdowns": breakdowns}
+    cell = run_cell({"nodes": {"press": node}}, 25, "split", WAIT, target_re=0.2, replications=1e6)
     assert (cell.status, "close together" in cell.notes[0]) == ("unreliable", True)
 
 

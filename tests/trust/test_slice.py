@@ -3,11 +3,11 @@
 from tests.trust.campaign import Campaign
 from tests.trust.drawing.cases import AUTO, NAMED
 from tests.trust.drawing.named import METHODS
-from tests.trust.drawing.plans import KINDS
 from tests.trust.offenders import is_answered, is_wrong, offence
+from tests.trust.strata.table import STRATA
 
-# Cheap problems: every kind of question and every named method.
-KEYS = [(AUTO, seed) for seed in range(len(KINDS) + 4)]
+# One cell of each stratum, and one of each named method.
+KEYS = [(AUTO, seed) for seed in range(len(STRATA))]
 KEYS += [(NAMED, seed) for seed in range(1, len(METHODS) + 1)]
 
 
@@ -16,6 +16,6 @@ def test_auto_answers_and_no_cell_is_confidently_wrong(tmp_path):
     auto = [each for each in trials if each["part"] == AUTO]
     assert [offence(each) for each in trials if is_wrong(each, 4)] == []
     assert [each["cell"]["notes"] for each in trials if each["cell"]["status"] == "failed"] == []
-    # Where each holds for 95% of cells, 12 cells miss it four times with a chance of 0.2%.
+    # Where each holds for 95% of cells, 19 cells miss it four times with a chance of 1.3%.
     assert sum(not is_answered(each) for each in auto) <= 3
     assert sum(not each["covers"] for each in auto) <= 3
