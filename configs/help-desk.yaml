@@ -1,6 +1,7 @@
 # How many callers wait too long? The figures are invented.
 # Try: isim summary help-desk
 title: A call centre with patience and shifts
+unit: s                                  # of the results, and of any bare number
 network:
   nodes:
     agents:

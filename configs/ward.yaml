@@ -1,6 +1,7 @@
 # How long does an urgent case wait for a bed? The figures are invented.
 # Try: isim size ward --for beds.servers --levels 12h --probability 1e-3
 title: A ward that takes urgent cases first
+unit: d                                  # of the results, and of any bare number
 network:
   classes: [urgent, planned]
   nodes:

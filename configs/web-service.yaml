@@ -1,6 +1,7 @@
 # How many requests miss their deadline? The figures are invented.
 # Try: isim explain web-service --levels 150ms
 title: A web service with a balancer and a fan-out
+unit: ms                                 # of the results, and of any bare number
 network:
   nodes:
     app:

@@ -71,6 +71,13 @@ class Experiment:
     # It names no method and no effort, so an estimate of a value that is solved is only a check.
     leaves_effort_open: bool = field(default=False, compare=False, repr=False)
 
+    @property
+    def overload(self) -> str | None:
+        """Why its question has no answer. Only a command that varies the network lets one by."""
+        network = self.system.at_level(max(self.levels))
+        overloads = network.overloads(self.unit) if self.event.needs_steady_state else ()
+        return next((each.cause.partition(". ")[0] + "." for each in overloads), None)
+
     def problem(self, level: Level) -> Problem:
         return Problem(self.system.at_level(level), self.event, level)
 

@@ -31,17 +31,12 @@ def read_variants(
     variants, cells = [], 0
     for value in values:
         own = replace(wishes, settings=(*wishes.settings, value), may_overload=True)
-        experiment, overload = read_source(source, overrides, own), None
-        if experiment.event.needs_steady_state:
-            overload = next(
-                (m.cause.partition(". ")[0] for m in experiment.system.overloads(experiment.unit)),
-                None,
-            )
-        variants.append(Variant(value.key, value.plain_value, experiment, overload))
+        experiment = read_source(source, overrides, own)
+        variants.append(Variant(value.key, value.plain_value, experiment, experiment.overload))
         if (cells := cells + len(experiment.levels) * len(experiment.methods)) > MAX_CELLS:
             raise InputError.at("--vary", f"this makes more than the limit of {MAX_CELLS:,} cells.")
     if all(variant.overload for variant in variants):
-        raise InputError.at("--vary", f"no value has an answer: {variants[-1].overload}.")
+        raise InputError.at("--vary", f"no value has an answer: {variants[-1].overload}")
     if len({(type(each.experiment.event), each.experiment.unit) for each in variants}) > 1:
         raise InputError.at("--vary", "one table holds one kind of question, in one unit.")
     return variants
@@ -67,7 +62,7 @@ def run_variants(variants: list[Variant], session: Session) -> Result:
     for each in variants:
         levels = each.experiment.levels
         if each.overload:
-            reason = (f"{each.overload}.",)
+            reason = (each.overload,)
             own = [Cell(x, name, status="skipped", notes=reason) for x in levels for name in specs]
         else:
             own = [next(found) for _ in levels for _ in each.experiment.methods]

@@ -31,6 +31,10 @@ class UnstableError(RunError):
     """The network has no steady state at this point, so the point is too low."""
 
 
+class UnsettledPointError(UnstableError):
+    """It may have one that no run reaches."""
+
+
 @dataclass
 class Probes:
     axis: Axis
@@ -38,7 +42,7 @@ class Probes:
     log10_target: float
     cells: dict[float, Cell] = field(default_factory=dict)
     # Why the others have none.
-    unstable: dict[float, str] = field(default_factory=dict)
+    unstable: dict[float, UnstableError] = field(default_factory=dict)
     # The relative error that was asked of each cell.
     _asked: dict[float, float] = field(default_factory=dict)
 
@@ -48,7 +52,7 @@ class Probes:
             try:
                 self.cells[point] = self.answer(self.axis.at(point), error, point)
             except UnstableError as reason:
-                self.unstable[point] = str(reason)
+                self.unstable[point] = reason
                 return Reading(point, -self.log10_target * math.log(10))
             self._asked[point] = error
         return self.reading(point, self.cells[point])
@@ -65,11 +69,8 @@ class Probes:
 
     def answer(self, experiment: Experiment, error: float, point: float | None) -> Cell:
         """By the first of the experiment's methods that serves it and is not skipped."""
-        if experiment.event.needs_steady_state:
-            for overload in experiment.system.at_level(experiment.levels[0]).overloads(
-                experiment.unit
-            ):
-                raise UnstableError(overload.cause.partition(". ")[0] + ".")
+        if overload := experiment.overload:
+            raise UnstableError(overload)
         reasons: tuple[str, ...] = ()
         for spec in experiment.methods:
             job = self._job(experiment, spec, error)
@@ -103,7 +104,7 @@ class Probes:
             self.session.notify(f"Interrupted. Known so far: {self.so_far or 'nothing'}.")
             raise KeyboardInterrupt
         if self.axis.key and checkpoint.cells[job.key].is_unsettled:
-            raise UnstableError(cell.notes[0])
+            raise UnsettledPointError(cell.notes[0])
         return cell
 
     def _screened(self, job: Job, point: float) -> Cell | None:

@@ -11,7 +11,7 @@ from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment, MethodSpec
 from isim.experiment.studies.size.axes import Axis, axis_of
 from isim.experiment.studies.size.dead_ends import DeadEnds
-from isim.experiment.studies.size.probes import Probes
+from isim.experiment.studies.size.probes import Probes, UnsettledPointError
 from isim.experiment.studies.size.scale import Reading
 from isim.experiment.studies.size.search import ROUGH_RE, Search
 from isim.methods.reversal.method import log_upper_bound
@@ -45,12 +45,13 @@ def run_size(axis: Axis, session: Session, probability: Decimal) -> Result:
     found, value = axis.at(point), axis.scale.value
     notes = [*doubts, *axis.remarks(cells[sides[-1]].probability == 0)]
     notes += [f"At {axis.place(p)}: {probes.unstable[p]}" for p in sides if p not in cells]
+    is_guessed = any(isinstance(probes.unstable.get(p), UnsettledPointError) for p in sides)
     problems = [(each := axis.at(p)).problem(each.levels[0]) for p in cells]
     serving = tuple(s for s in found.methods if not any(map(s.method.refusal, problems)))
     extras = {
         "log10_target": probes.log10_target,
         "level": found.levels[0],
-        "certain": not doubts,
+        "certain": not (doubts or is_guessed),
         "level_interval": [axis.at(end).levels[0] for end in (first, last)],
         "notes": notes,
         "for": axis.key,

@@ -19,7 +19,7 @@ from isim.experiment.running.pool import Task
 from isim.experiment.running.session import Session
 from isim.experiment.running.tasks import Stop
 from isim.experiment.running.watchdog import stopped_after
-from isim.experiment.studies.summary.figures import Figure, figures_of
+from isim.experiment.studies.summary.figures import HEAVY_TAIL, PERCENTILES, Figure, figures_of
 from isim.methods.split.design import REGIME_TOLERANCE
 from isim.model.errors import LimitError, RunError
 from isim.model.limits import Limits
@@ -28,6 +28,8 @@ TARGET_RE = 0.01
 FIRST_STEPS, STEPS_PER_CHUNK, MOST_STEPS = 2e6, 1e7, 1.5e8
 # A rare figure is waited for if the most steps would bring it within so many times the target.
 WORTH_WAITING = 3
+# The histogram has no finer one to give.
+FINEST_PERCENTILE = 0.003
 # A round is at most so many times all before it, and a little longer than it seems to need.
 MOST_GROWTH, MARGIN = 20, 1.3
 
@@ -57,7 +59,7 @@ class Rounds:
             )
             books = self._add_round(regimes, arrivals)
             figures = list(figures_of(self.network, books, slack))
-            if self.notes or not job.target_re or self.arrivals >= job.replications:
+            if self.notes or not job.target_re or self.arrivals + 1 > job.replications:
                 return figures
             if (growth := _growth(figures, job.target_re, most_steps / books.steps)) <= 1:
                 return figures
@@ -125,7 +127,9 @@ def _growth(figures: list[Figure], target_re: float, affordable: float) -> float
     longest = min(affordable, MOST_STEPS / FIRST_STEPS)
     wanted = [0.0]
     for figure in figures:
-        needed = (figure.estimate.relative_error / target_re) ** 2
-        if figure.measure == "delay" or needed <= WORTH_WAITING**2 * longest:
+        aim = max(target_re, FINEST_PERCENTILE * (figure.measure in PERCENTILES))
+        needed, doubt = (figure.estimate.relative_error / aim) ** 2, figure.estimate.doubt
+        is_essential = figure.measure == "delay" and not doubt
+        if is_essential or (needed <= WORTH_WAITING**2 * longest and doubt != HEAVY_TAIL):
             wanted.append(needed)
     return min(max(wanted), affordable / 2)
