@@ -17,10 +17,12 @@ SEEDS = range(40)
 def test_the_books_balance_and_the_rules_hold(seed):
     network = random_system(seed)
     nodes, before = list(network["nodes"].values()), None
-    for moment in moments_of(network, seed):
+    moments = moments_of(network, seed)
+    start = next(moments)
+    for moment in moments:
         everybody_is_accounted_for(moment)
         users_are_conserved(moment, nodes)
-        littles_law_holds(moment, nodes)
+        littles_law_holds(moment, start, nodes)
         for place, station in enumerate(moment.stations):
             node = nodes[station["node"]]
             room_is_kept_to(moment, place, node)
@@ -64,13 +66,20 @@ def users_are_conserved(moment, nodes):
         assert (actors["origin"][awaited] == waiter).sum() == actors["count"][waiter] > 0
 
 
-def littles_law_holds(moment, nodes):
-    """The area under the content is the sum of the stays, with those that are not over."""
+def stays_by_node(moment, nodes):
+    """With those that are not over."""
     visits, stamps = len(moment.visits), moment.stamps[moment.customers]
     their_nodes = moment.visits["node"][moment.actors["visit"][moment.customers]]
     stays = np.bincount(moment.visits["node"], moment.accounts["stays"][:visits])
-    stays += np.bincount(their_nodes, moment.now - stamps["arrived"], len(nodes))
-    for area, stay, node in zip(moment.stays, stays, nodes, strict=True):
+    return stays + np.bincount(their_nodes, moment.now - stamps["arrived"], len(nodes))
+
+
+def littles_law_holds(moment, start, nodes):
+    """The area under the content is the sum of the stays, less the ages that the run began with."""
+    visits, stamps = len(moment.visits), moment.stamps[moment.customers]
+    stays = stays_by_node(moment, nodes)
+    since_start = stays - stays_by_node(start, nodes)
+    for area, stay, node in zip(moment.stays, since_start, nodes, strict=True):
         assert stay - 1e-6 <= area <= stay * node.get("fan_out", 1) + 1e-6
     in_network = moment.accounts["stays"][visits:].sum() + (moment.now - stamps["entered"]).sum()
     assert abs(stays.sum() - in_network) < 1e-6

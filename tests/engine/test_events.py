@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -40,7 +41,8 @@ def test_infinite_servers_follow_the_poisson_law_whatever_the_service():
 
 def test_at_equal_times_a_service_ends_before_a_customer_arrives():
     def loss(service):
-        network = tandem(fixed(0.3), fixed(service), capacity=1)
+        # Behind another node, so that no bound answers in the engine's place.
+        network = tandem(fixed(0.3), fixed(0.25), fixed(service), capacity=1)
         return run_cell(network, 1, "mc", {"kind": "loss"}, replications=50_000)
 
     assert loss(0.1 + 0.2).hits == 0
@@ -161,8 +163,8 @@ def test_a_short_time_keeps_its_digits_after_a_long_one():
 
 
 def test_clockwork_stays_in_step_for_a_long_run():
-    twice = {"arrival": [fixed(0.1), fixed(0.3)], "service": [fixed(0.1), fixed(0.3)]}
-    network = twice | {"routing": [[0, 0], [0, 0]], "capacity": 1}
+    lines = {"arrival": [fixed(0.1), fixed(0.3), 0, 0], "service": [fixed(0.1), fixed(0.3)] * 2}
+    network = lines | {"routing": np.eye(4, k=2).tolist(), "capacity": 1}
     assert run_cell(network, 1, "mc", {"kind": "loss"}, replications=5e6).hits == 0
 
 

@@ -1,6 +1,7 @@
 """Splitting against exact values, and the faults that the same checks must catch."""
 
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -117,10 +118,18 @@ def test_a_long_line_is_followed_along_its_course():
 
 
 def test_a_value_that_no_float_can_hold():
-    cell = split(tandem(1, 6), 400, target_re=None, replications=300_000)
-    assert cell.probability is None
-    assert cell.re_percent < 50
-    assert abs(cell.errors_from(math.log10(5) - 400 * math.log10(6))) < 4
+    # The thresholds are set by hand, as pilots would take a minute to get so deep.
+    setup, rungs = Setup(1000, np.random.default_rng(1), Limits(1e9), 0.1), 1060
+    shallow, _ = learn(Plan.plain(problem_of(tandem(1, 4), 10), setup.limits), setup)
+    importances = shallow.layout["importances"].copy()
+    importances["top"] = rungs
+    deep = Plan.plain(problem_of(tandem(1, 4), 531), setup.limits)
+    own = {"rungs": rungs, "thresholds": 1 + np.arange(rungs + 3) / 2, "importances": importances}
+    plan = replace(deep, layout=shallow.layout | deep.layout | own)
+    tally = samplers.CycleSampler(plan, math.inf).sample(60_000, setup.rng, setup.limits)
+    assert math.exp(tally.log_estimate) < sys.float_info.min
+    ratio = math.exp(tally.log_estimate - math.log(3) + 531 * math.log(4))
+    assert abs(ratio - 1) < 4 * tally.relative_error < 2
 
 
 def test_an_event_out_of_reach_ends_at_max_steps_with_the_reason():

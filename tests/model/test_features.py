@@ -9,6 +9,7 @@ from isim.exact.probability import log_probability
 from isim.exact.routes import ROUTES
 from isim.exact.upstream import upstream_part
 from isim.experiment.studies.path import check_has_path
+from isim.experiment.studies.size.axes import Axis
 from isim.experiment.studies.size.dead_ends import DeadEnds
 from isim.experiment.studies.size.probes import Probes
 from isim.methods.base import Method
@@ -152,8 +153,9 @@ def test_there_is_no_likeliest_path(made_up):
 def test_sizing_does_not_conclude_that_no_capacity_is_enough(made_up):
     experiment = experiment_of(tandem(2, 1, capacity="L"), 5, event=LOSS)
     with pytest.raises(isim.RunError, match="No capacity is enough"):
-        DeadEnds(Probes(experiment, None, -3)).check_overload()
-    assert DeadEnds(Probes(changed(experiment, made_up), None, -3)).check_overload() is None
+        DeadEnds(Probes(Axis(experiment), None, -3)).check_overload()
+    axis = Axis(changed(experiment, made_up))
+    assert DeadEnds(Probes(axis, None, -3)).check_overload() is None
 
 
 def test_a_new_field_at_its_default_is_no_feature():

@@ -14,7 +14,7 @@ from tests.support.commands import isim
 from tests.support.networks import ROOT, TANDEM
 from tests.what_serves_what import tables
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 
 
 def blocks(page, language):

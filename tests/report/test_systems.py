@@ -93,4 +93,4 @@ def test_a_result_with_no_level_has_a_row_for_each_method():
     assert isim("show r.json --format csv").stdout.splitlines()[1].startswith(",mc,")
     for name in ("markdown", "latex"):
         assert "None" not in isim(f"show r.json --format {name}").stdout
-    assert "no level to search for" in isim("size net.yaml --probability 1e-3", exits=2).stderr
+    assert "has no level. Say what" in isim("size net.yaml --probability 1e-3", exits=2).stderr

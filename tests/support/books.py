@@ -52,6 +52,6 @@ def moments_of(network, seed):
     runner = Runner(layout, rng, Limits())
     runner.open_books()
     runner.start(*Starts(problem, layout).of_a_long_run(rng, is_high=bool(seed % 2)))
-    for _ in range(STOPS):
-        runner.run_for(rng.exponential(MEAN_STRETCH))
+    for stretch in (0, *rng.exponential(MEAN_STRETCH, STOPS)):
+        runner.run_for(stretch)
         yield Moment(runner)

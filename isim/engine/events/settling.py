@@ -76,9 +76,9 @@ def _settle(problem: Problem, limits: Limits) -> float:
     most_steps = np.clip(
         MOST_OVER_LEAST * warm_up * rate, *np.multiply(PATHS_WORTH, limits.max_steps)
     )
+    limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
     grew, culprit = np.zeros(network.nodes, dtype=bool), network.bottleneck
     while warm_up * rate <= most_steps:
-        limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
         means, cycles = _watch(runner, starts, warm_up, rng)
         has_cycles = problem.question.is_long_run or cycles >= BATCHES * PATHS
         if has_cycles and have_forgotten(means):

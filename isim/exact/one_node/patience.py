@@ -1,7 +1,7 @@
 """M/M/c with any patience, with or without a capacity.
 
 With all servers busy, V = x and k waiting have a weight of λ·(λH(x))ᵏ/k!·exp(−cμx), where c − 1
-customers have the weight 1. A capacity cuts k short (Movaghar; Brandt and Brandt).
+customers have the weight 1. A capacity cuts k short (Brandt and Brandt, 1999).
 """
 
 import math

@@ -153,4 +153,4 @@ def test_overload_by_open_streams_leaves_closed_users_out():
 
 def test_overload_is_reported_beside_other_mistakes():
     with pytest.raises(InputError, match=r":1: 'levels' is missing.\n.*:3: a is unstable"):
-        load(file_of(["a: {arrival: 2, service: 1}"], levels=None) + "\nevent: {node: a}")
+        load(file_of(["a: {arrival: 2, service: 1}"], "{node: a}", levels=None))
