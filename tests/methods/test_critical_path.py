@@ -16,7 +16,7 @@ from isim.model.limits import Limits
 from tests.support.cells import assert_agrees, experiment_of, run_cell
 from tests.support.networks import BACKWARDS, FEEDBACK, TANDEM, tandem
 
-METHOD, DELAY, PATHS = "critical-path", {"kind": "delay"}, 20_000
+METHOD, DELAY, WAIT, PATHS = "critical-path", {"kind": "delay"}, {"kind": "wait"}, 20_000
 
 
 def fixed(value):
@@ -98,6 +98,18 @@ def test_the_tail_of_m_d_1():
     assert_agrees(delay_cell(tandem(1, fixed(0.5)), 12), truth)
 
 
+@pytest.mark.parametrize(("load", "level"), [(0.01, 0), (0.01, 30), (0.7, 0), (0.7, 60)])
+def test_the_wait_at_the_first_node(load, level):
+    cell = delay_cell(tandem(load, 1, fixed(0.9)), level, WAIT | {"node": 1})
+    assert_agrees(cell, load * math.exp((load - 1) * level))
+
+
+def test_a_load_near_1_takes_a_few_long_runs():
+    cell = delay_cell(tandem(0.99, 1), 900, WAIT, replications=10**9, target_re=0.05)
+    assert_agrees(cell, 0.99 * math.exp(-9))
+    assert cell.replications < 300
+
+
 BURSTY = {"hyperexponential": {"mean": 1, "cv": 2}}
 COXIAN = {"coxian": {"rates": [6, 2], "continues": [0.3]}}
 GAMMA = {"gamma": {"mean": 0.4, "cv": 1.5}}
@@ -165,7 +177,7 @@ def test_max_steps_and_the_clock_end_a_run():
     ("network", "event", "reason"),
     [
         (TANDEM, {}, "only delay"),
-        (tandem(1, 2), {"kind": "wait"}, "only delay"),
+        (TANDEM, WAIT | {"node": 2}, "first node"),
         (TANDEM, DELAY | {"node": 2}, "first node"),
         (FEEDBACK, DELAY, "tandem"),
         (TANDEM | {"servers": 2}, DELAY, "several servers"),

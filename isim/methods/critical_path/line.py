@@ -8,6 +8,7 @@ import numpy as np
 
 from isim.methods.critical_tilts import critical_tilt, tiltable_times
 from isim.model.arrays import Floats
+from isim.model.features import WAIT
 from isim.model.problem import Problem
 from isim.model.times.base import Tiltable
 
@@ -23,13 +24,15 @@ class Line:
     # In the order in which customers visit the nodes.
     services: tuple[Tiltable, ...]
     time: float
+    # The watched customer's own service does not count. The line is then of one node.
+    is_wait: bool = False
 
     @classmethod
     def of(cls, problem: Problem) -> "Line":
         gaps, *services = tiltable_times(problem.network.in_line_order())
         # The one node that may be named is the first, on which the others have no effect.
         counted = services if problem.question.node is None else services[:1]
-        return cls(gaps, tuple(counted), problem.level)
+        return cls(gaps, tuple(counted), problem.level, WAIT in problem.features)
 
     @cached_property
     def tie(self) -> float:
@@ -44,7 +47,7 @@ class Line:
     def longest_delay(self) -> float:
         if self.bottleneck:
             return math.inf
-        return math.fsum(each.support[1] for each in self.services)
+        return 0.0 if self.is_wait else math.fsum(each.support[1] for each in self.services)
 
     @cached_property
     def bottleneck(self) -> tuple[int, float] | None:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from isim.engine.sampler import Sampler, Setup
 from isim.methods import needs
-from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options
+from isim.methods.base import MORE_REPLICATIONS, Design, Estimator, Options, Pace
 from isim.methods.critical_path.line import Line
-from isim.methods.critical_path.sampler import GridSampler
+from isim.methods.critical_path.sampler import MOST_RUNS_AT_ONCE, GridSampler
 from isim.model.errors import LimitError
-from isim.model.features import ANY_PLACE, DELAY, OTHER_TIMES
+from isim.model.features import ANY_PLACE, DELAY, OTHER_TIMES, WAIT
 from isim.model.problem import Problem
+
+PROBE_RUNS, FEWEST_RUNS, FIRST_RUNS, STEPS_PER_CHUNK = 8, 32, 1024, 1e7
 
 
 def whole_line_or_first_node(problem: Problem) -> str | None:
@@ -17,7 +19,7 @@ def whole_line_or_first_node(problem: Problem) -> str | None:
     if problem.question.node in (None, first):
         return None
     label = problem.network.label(first)
-    return f"serves only the delay through the whole line or at its first node, {label}"
+    return f"serves only the whole line or its first node, {label}"
 
 
 @dataclass
@@ -28,10 +30,18 @@ class GridDesign(Design):
     def sampler(self, setup: Setup) -> Sampler:
         return GridSampler(self.line)
 
+    def pace(self, sampler: Sampler, setup: Setup) -> Pace:
+        """At a load near 1 the runs are long and their weights even, so a few are enough."""
+        steps = sampler.sample(PROBE_RUNS, setup.rng, setup.limits).steps / PROBE_RUNS
+        most = FIRST_RUNS if setup.target_re else MOST_RUNS_AT_ONCE
+        return Pace(
+            sampler.step_cost * steps, min(int(STEPS_PER_CHUNK / steps) + FEWEST_RUNS, most)
+        )
+
 
 class CriticalPath(Estimator):
     name, label = "critical-path", "Critical path"
-    understands = ANY_PLACE | {DELAY, OTHER_TIMES}
+    understands = ANY_PLACE | {DELAY, WAIT, OTHER_TIMES}
     needs = (needs.tilts, whole_line_or_first_node)
     remedy = MORE_REPLICATIONS
 

@@ -1,7 +1,8 @@
-"""Draws the grid row by row, tilted along a random path, and weighs by the mixture over all paths.
+"""Draws the grid, tilted along a random path, and weighs by the mixture over all paths.
 
 Row k holds the services of the k-th customer before the watched one, and the gap after that
-customer's arrival. A run is one replication. docs/critical-path.md has the recursions.
+customer's arrival. A run is one replication. docs/critical-path.md has the recursions. They are
+scanned over a block of rows at once, so that a few long runs cost no more than many short ones.
 """
 
 from dataclasses import dataclass
@@ -15,9 +16,9 @@ from isim.model.arrays import Flags, Floats, Ints
 from isim.model.limits import Limits
 from isim.model.times.base import Tiltable
 
-MOST_RUNS_AT_ONCE, MOST_VALUES_AT_ONCE = 16384, 500_000
-# The place of a path that has left the first node, which is node 0.
-LEFT = -1
+MOST_RUNS_AT_ONCE, MOST_VALUES_AT_ONCE, VALUES_PER_BLOCK = 16384, 500_000, 4096
+# A block adds at most this share to the rows so far, as what follows a run's end is wasted.
+BLOCK_SHARE = 0.1
 
 
 class _Tilted:
@@ -28,21 +29,24 @@ class _Tilted:
         self.parameters = times.tilt(np.array([0.0, on_path, afterwards]))
         self.log_mgfs = times.log_mgf(on_path), times.log_mgf(afterwards)
 
-    def draw(self, rng: Generator, places: Ints, on_path: Flags) -> tuple[Floats, Floats, Floats]:
+    def draw(self, rng: Generator, on_path: Flags, has_left: Flags) -> list[Floats]:
         """The times, with log ℓ and log ℓ*: each tilt's density over the original one."""
-        columns = on_path + 2 * (places == LEFT)
-        times, _ = self.times.draw(rng, self.parameters.take(columns, axis=1))
-        return (
+        columns = (on_path + 2 * has_left).ravel()
+        times = self.times.draw(rng, self.parameters.take(columns, axis=1))[0]
+        times = times.reshape(on_path.shape)
+        return [
             times,
             self.on_path * times - self.log_mgfs[0],
             self.afterwards * times - self.log_mgfs[1],
-        )
+        ]
 
 
 @dataclass
 class _Runs:
-    # The node at which the drawn path is.
-    places: Ints
+    """As of the last row drawn."""
+
+    # By node, the row in which the drawn path leaves it. It starts from one more, in row 0.
+    last_rows: Floats
     # By node, the longest path M that ends there, and log u: the likelihood of paths that stay.
     longest: Floats
     log_staying: Floats
@@ -50,17 +54,33 @@ class _Runs:
     log_left: Floats
 
     @classmethod
-    def at_last_node(cls, nodes: int, count: int) -> "_Runs":
-        start = np.full((nodes, count), -np.inf)
+    def new(cls, log_stays: Floats, count: int, rng: Generator) -> "_Runs":
+        stays = np.floor(rng.exponential(size=(len(log_stays), count)) / -log_stays[:, None])
+        last_rows = np.vstack([stays[::-1].cumsum(axis=0)[::-1], np.zeros(count)])
+        start = np.full(stays.shape, -np.inf)
         start[-1] = 0.0
-        return cls(np.full(count, nodes - 1), start, start.copy(), np.full(count, -np.inf))
+        return cls(last_rows, start, start.copy(), np.full(count, -np.inf))
 
     def only(self, kept: Flags) -> "_Runs":
         return _Runs(*(part.compress(kept, axis=-1) for part in vars(self).values()))
 
-    def log_weights(self, which: Flags) -> Floats:
-        log_staying = np.logaddexp.reduce(self.log_staying[:, which], axis=0)
-        return np.asarray(-np.logaddexp(log_staying, self.log_left[which]))
+
+def _scan(join: np.ufunc, before: Floats, steps: Floats, entering: Floats | None) -> Floats:
+    """xₖ = join(xₖ₋₁ + stepₖ, enteringₖ), down the rows."""
+    if len(steps) < steps.shape[1] / 64:
+        # NumPy is slow to accumulate along a short axis.
+        values = np.empty(steps.shape)
+        for row, step in enumerate(steps):
+            before = np.add(before, step, out=values[row])
+            if entering is not None:
+                join(before, entering[row], out=before)
+        return values
+    totals = steps.cumsum(axis=0)
+    if entering is None:
+        return totals + before
+    entering = entering - totals
+    entering[0] = join(entering[0], before)
+    return np.asarray(totals + join.accumulate(entering))
 
 
 class GridSampler:
@@ -82,41 +102,48 @@ class GridSampler:
         at_once = min(MOST_RUNS_AT_ONCE, MOST_VALUES_AT_ONCE // nodes)
         scores, steps, started = [], 0, 0
         while started < paths:
-            runs = _Runs.at_last_node(nodes, min(at_once, paths - started))
-            started += len(runs.places)
-            while len(runs.places):
-                self._serve(runs, rng)
-                steps += nodes * len(runs.places)
-                late = runs.longest[0] > self.line.threshold
-                if (over := late | self._is_hopeless(runs)).any():
-                    scores.append(runs.log_weights(late))
-                    runs = runs.only(~over)
-                self._step_back(runs, rng)
-                steps += len(runs.places)
+            runs = _Runs.new(self.log_stays, min(at_once, paths - started), rng)
+            started, row = started + len(runs.log_left), 0
+            while count := len(runs.log_left):
+                height = 1 + min(VALUES_PER_BLOCK // count, int(BLOCK_SHARE * row))
+                late, log_weights = self._add_rows(runs, np.arange(row, row + height), rng)
+                steps += height * count * (nodes + bool(row))
+                row += height
+                scores.append(log_weights)
+                runs = runs.only(~(late | self._is_hopeless(runs)))
                 limits.check_steps(steps, started)
         return Tally.of_logs(np.concatenate(scores), paths, steps)
 
-    def _serve(self, runs: _Runs, rng: Generator) -> None:
-        """One customer's services, from the last node to the first."""
-        longest = log_moving = np.full(len(runs.places), -np.inf)
+    def _add_rows(self, runs: _Runs, rows: Ints, rng: Generator) -> tuple[Flags, Floats]:
+        """Which runs get late in these rows, and their scores where they first do."""
+        # A path that leaves in a row is tilted by θ* only from the next one on.
+        has_left = rows[:, None] > runs.last_rows[0]
+        # Row 0, which comes alone, has no gap. For a wait it has no service either.
+        absent = None if rows[0] else [np.zeros(has_left.shape)] * 3
+        gaps, log_gaps, log_critical = absent or self.gaps.draw(rng, ~has_left, has_left)
+        longest = log_moving = None
+        likelihoods = []
         for node in reversed(range(len(self.services))):
-            on_path = runs.places == node
-            # A path that leaves in this row is tilted by θ* only from the next one on.
-            times, log_tilt, log_critical = self.services[node].draw(rng, runs.places, on_path)
-            longest = runs.longest[node] = times + np.maximum(longest, runs.longest[node])
-            log_here = log_tilt + np.logaddexp(runs.log_staying[node], log_moving)
-            runs.log_staying[node] = log_here + self.log_stays[node]
-            log_moving = log_here + self.log_moves[node]
-            runs.log_left += log_critical
-            runs.places -= on_path & (rng.random(len(times)) >= np.exp(self.log_stays[node]))
-        runs.log_left = np.logaddexp(runs.log_left, log_moving)
-
-    def _step_back(self, runs: _Runs, rng: Generator) -> None:
-        """The gap back to the arrival before."""
-        gaps, log_tilt, log_critical = self.gaps.draw(rng, runs.places, runs.places != LEFT)
-        runs.longest -= gaps
-        runs.log_staying += log_tilt
-        runs.log_left += log_critical
+            leaves, comes = runs.last_rows[node : node + 2]
+            on_path = (comes <= rows[:, None]) & (rows[:, None] <= leaves)
+            drawn = self.line.is_wait and absent
+            times, log_tilt, own = drawn or self.services[node].draw(rng, on_path, has_left)
+            log_critical = log_critical + own
+            entering = None if longest is None else longest + times
+            longest = _scan(np.maximum, runs.longest[node], times - gaps, entering)
+            log_tilt = log_tilt + self.log_stays[node]
+            entering = None if log_moving is None else log_moving + log_tilt
+            log_staying = _scan(np.logaddexp, runs.log_staying[node], log_gaps + log_tilt, entering)
+            log_moving = log_staying + (self.log_moves[node] - self.log_stays[node])
+            runs.longest[node], runs.log_staying[node] = longest[-1], log_staying[-1]
+            likelihoods.append(log_staying)
+        likelihoods.append(_scan(np.logaddexp, runs.log_left, log_critical, log_moving))
+        runs.log_left = likelihoods[-1][-1]
+        assert longest is not None
+        is_past = longest > self.line.threshold
+        late = np.asarray(is_past.any(axis=0))
+        ends = is_past[:, late].argmax(axis=0), np.flatnonzero(late)
+        return late, -np.logaddexp.reduce([each[ends] for each in likelihoods])
 
     def _is_hopeless(self, runs: _Runs) -> Flags | bool:
         """Where no service outlasts a gap, a path gains only from the nodes still ahead of it."""
