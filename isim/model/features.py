@@ -1,6 +1,6 @@
 """What a problem may use. Whatever answers one lists what it understands, and refuses the rest.
 
-A new feature joins none of the sets below: they are the promises of code that has not heard of it.
+A new feature joins none of the sets below: the code that relies on them has not heard of it.
 """
 
 from collections.abc import Iterator

@@ -14,8 +14,8 @@ from isim.model.problem import Problem
 class ReversedWalk(Walk):
     """Stops when the network is empty or back at the level. Its gain is a log weight.
 
-    A point is the queues, the population if that is the height, and a gauge if there are stages.
-    A stage ends when the gauge is 0. It counts down levels, or else steps.
+    A point is the queues, the population if that is the height, and a counter if there are stages.
+    A stage ends when the counter is 0. It counts down levels, or else steps.
     """
 
     def __init__(
