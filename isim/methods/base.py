@@ -46,7 +46,7 @@ class Options:
 # Says why a tally's error bar cannot be trusted, if it cannot. It travels to the workers.
 SampleRule = Callable[[Tally], str | None]
 PROBE_PATHS = 128
-MORE_REPLICATIONS = "More replications may help."
+MORE_REPLICATIONS = "A longer run may help: see -n, --target-re and --time-limit."
 
 
 @dataclass(frozen=True)

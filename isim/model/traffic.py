@@ -189,8 +189,8 @@ class Traffic(ABC):
                 yield Mistake(
                     f"network.service.{node + 1}",
                     f"{self.label(node)} is unstable: {self._overload(node)}{in_unit}. "
-                    "Make its service faster, add servers, or let fewer arrive. "
-                    "A bare number is a rate, and not a mean time.",
+                    f"Give it over {flow / rate:.3g} times the servers or the speed, or let fewer "
+                    "arrive." + " A bare number is a rate, and not a mean time." * (not unit),
                 )
 
     def _is_clockwork(self, node: int) -> bool:

@@ -14,8 +14,8 @@ MEANS = {"wait": "mean wait", "delay": "mean delay"}
 PERCENTILES = {f"delay_p{q}": f"p{q}" for q in (50, 90, 99, 99.9)}
 WHOLE = "(network)"
 LEGEND = (
-    "Each figure is followed by its standard error, in percent of it. Flow is the customers served "
-    "per unit of time. The times are of those who were let in, even if they gave up."
+    "Each figure is followed by its standard error. Flow is the customers served "
+    "per {unit}. The times are of those who were let in, even if they gave up."
 )
 
 
@@ -52,7 +52,8 @@ def summary_sheets(document: Document) -> list[Sheet]:
         return Sheet(title, keys, ungrouped(*columns), notes)
 
     doubts = dict.fromkeys(row["note"] for line in lines for row in line.values() if row["note"])
-    notes = [_bottleneck(document), LEGEND, *(f"* {doubt}" for doubt in doubts), *document["notes"]]
+    legend = LEGEND.format(unit=view.unit or "unit of time")
+    notes = [_bottleneck(document), legend, *(f"* {doubt}" for doubt in doubts), *document["notes"]]
     return [
         sheet(view.own_title, COUNTS, []),
         sheet(f"Times{in_unit}" + ", and shares of customers" * bool(shares), MEANS | shares, []),
@@ -71,7 +72,7 @@ def _texts(row: Document | None) -> tuple[str, str]:
     if not row["value"]:
         return f"{mark}none seen" if mark else "0", ""
     percent = 100 * row["error"] / row["value"]
-    return f"{mark}{row['value']:#.4g}".rstrip("."), figures.percent(max(percent, 0.01))
+    return f"{mark}{row['value']:#.4g}".rstrip("."), figures.percent(max(percent, 0.01)) + "%"
 
 
 def _bottleneck(document: Document) -> str:

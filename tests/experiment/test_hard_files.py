@@ -8,13 +8,14 @@ import pytest
 import isim as api
 from isim.experiment.running import cell_run, watchdog
 from isim.methods.numerical import Numerical
-from tests.support.cells import run_cell
+from tests.support.cells import assert_agrees, run_cell
 from tests.support.clockwork import fixed
 from tests.support.commands import isim, write_experiment
 from tests.support.networks import tandem
 from tests.trust import edges
 
 WAIT = {"kind": "wait"}
+NEXT_TO_0 = {"gamma": {"shape": 0.01, "rate": 0.005}}
 
 
 def cells_of(**file):
@@ -79,3 +80,22 @@ def test_files_at_the_edges_of_the_limits(seed, monkeypatch):
     monkeypatch.setattr(edges, "SPARE_SECONDS", 200)
     monkeypatch.setattr(edges, "MEMORY", 16 * 2**30)
     assert edges.outcome(seed) in edges.FINE
+
+
+def test_a_patience_whose_hazard_rises_from_0_without_bound():
+    desk = {"arrival": 0.5, "service": 1, "patience": NEXT_TO_0}
+    network, event = {"nodes": {"desk": desk}}, {"kind": "abandon"}
+    exact, sampled = cells_of(network=network, event=event, target_re=0.02)
+    assert_agrees(sampled, exact.probability)
+
+
+def test_a_batch_that_would_take_minutes_to_balance_is_declined():
+    pods = {"arrival": 1e-3, "batch": 10**6, "service": 1, "replicas": 10**4, "balance": "shortest"}
+    cell = run_cell({"nodes": {"pods": pods}}, 5, "auto", WAIT)
+    assert (cell.status, "looks at replicas" in cell.notes[0]) == ("skipped", True)
+
+
+def test_a_way_to_the_event_that_is_impossible_does_not_upset_the_pilots():
+    outlier = {"histogram": {"bounds": [6e-10, 0.6, 0.6], "counts": [1e15, 0, 1]}}
+    network = tandem({"hyperexponential": {"mean": 2, "cv": 1000}}, 1e12, outlier)
+    assert run_cell(network, 10, "split", max_steps=200).status == "skipped"

@@ -150,7 +150,7 @@ def test_the_digits_do_not_depend_on_the_jobs():
 def test_too_few_roots_are_not_trusted():
     cell = split(FEEDBACK, 25, STEADY, None, replications=200)
     assert cell.status == "unreliable"
-    assert cell.notes[0].endswith("More replications may help.")
+    assert cell.notes[0].endswith("see -n, --target-re and --time-limit.")
 
 
 def test_a_service_of_infinite_variance_leaves_no_error_bar_for_a_share_of_time():

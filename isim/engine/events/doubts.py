@@ -37,8 +37,8 @@ def root_doubt(problem: Problem, regimes: list[Regime], tally: Tally) -> str | N
     if (hits := tally.effective_hits) < (FEWEST_EFFECTIVE_HITS if is_split else FEWEST_HITS):
         runs = "independent runs" if tally.roots else "replications"
         return (
-            f"Only {tally.hits} of {tally.count} {runs} {problem.question.words.scored}, "
-            f"and they count as {hits:.0f} equal ones: too few to trust."
+            f"{tally.hits} of {tally.count} {runs} {problem.question.words.scored}. By their "
+            f"scores they count as {hits:.0f} equal ones, which is too few to trust."
         )
     if (share := math.exp(tally.tail[0] - tally.log_scale) / tally.total) > LARGEST_SHARE:
         return f"One run, with all its copies, makes up {share:.0%} of the estimate."

@@ -1,5 +1,6 @@
 """The kernel's table of laws, with the order in which their clocks ring in a tie."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from isim.engine.events.hazards import hazard_knots
 from isim.engine.events.knots import Knots, scaled_knots
 from isim.engine.events.records import Rows, rows
 from isim.engine.events.state.model import AGE_UNITS, NOBODY, HazardKnot, Knot, Law
+from isim.exact.survival import log_survival_at
 from isim.model.times.base import Distribution
 from isim.model.times.discrete import TIE
 
@@ -17,6 +19,10 @@ from isim.model.times.discrete import TIE
 DEADLINE, ARRIVAL, GIVING_UP, REPAIR, SHIFT, BREAKDOWN, DEPARTURE = range(7)
 # In shortest means. Up to here, rounding stays a thousand times below a tie.
 LATEST = 2.0**16
+# A clock cannot tell times below this from 0.
+INSTANT = LATEST * sys.float_info.epsilon
+# The share of a patience's hazard that may pass unseen in an instant.
+UNSEEN_HAZARD = 1e-4
 
 
 @dataclass
@@ -35,6 +41,13 @@ class Laws:
     def tie(self) -> float:
         return TIE * self.shortest * any(law.has_atoms for law, _ in self.listed)
 
+    def _has_a_hazard(self, law: Distribution) -> bool:
+        """Else those who give up are counted one by one."""
+        if law.has_atoms:
+            return False
+        at_once, soon = (-log_survival_at(law, share * self.shortest) for share in (INSTANT, 1))
+        return at_once <= UNSEEN_HAZARD * min(soon, 1)
+
     def fields(self) -> dict[str, Any]:
         laws, tie = rows(Law, len(self.listed)), self.tie
         turns = sorted({turn for law, turn in self.listed if law.has_atoms})
@@ -46,7 +59,7 @@ class Laws:
             row["is_memoryless"], row["is_fixed"] = bool(law.exponential_rate), not law.cv
             if not (row["is_memoryless"] or row["is_fixed"]):
                 tables.add_knots(row, law)
-                if turn[0] == GIVING_UP and not law.has_atoms:
+                if turn[0] == GIVING_UP and self._has_a_hazard(law):
                     tables.add_hazards(row, law)
         return {
             "laws": laws,

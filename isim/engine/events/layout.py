@@ -13,6 +13,7 @@ from isim.engine.events.state import model, simulation
 from isim.engine.events.state.model import IN_TURN, NOBODY, OUTSIDE, Choice, Node, Visit
 from isim.engine.events.state.path import Line, Station
 from isim.model import features
+from isim.model.errors import LimitError
 from isim.model.moves import exit_shares
 from isim.model.problem import Problem
 
@@ -34,6 +35,8 @@ DISCIPLINES = {
 }
 PLAIN_PROBLEMS = features.FIRST_COME_NETWORKS | features.QUESTIONS | {features.OVERLOAD}
 ENDLESS = 2**31 - 1
+# One event cannot be interrupted.
+MOST_LOOKS = 1e8
 
 
 def lay_out(problem: Problem, restarts: bool) -> dict[str, Any]:
@@ -48,6 +51,11 @@ def lay_out(problem: Problem, restarts: bool) -> dict[str, Any]:
     # A time that equals the level but for rounding is not longer than it.
     level = problem.level + laws.tie * question.level_is_time if question.has_levels else math.inf
     largest_batch = max(max(stream.batch.sizes) for stream in network.streams)
+    if (looks := largest_batch * int(nodes["compares"].max())) > MOST_LOOKS:
+        raise LimitError(
+            f"Balancing one batch takes up to {looks:.0e} looks at replicas, and the limit is "
+            f"{MOST_LOOKS:.0e}. Compare fewer replicas, with shortest_of."
+        )
     return {
         "nodes": nodes,
         "visits": visits,

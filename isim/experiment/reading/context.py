@@ -62,9 +62,11 @@ class Context:
             )
             return
         for entry, remedy in self.bare[:MOST_REPORTED]:
+            # A rate is seldom meant in the unit of the times.
+            units = dict.fromkeys([self.unit or "", *["s"] * remedy.endswith("/UNIT")])
             yield entry.error(
                 f"this has no unit, and {_named(first)} has one. Then every time and rate "
-                f"needs its own, as in {remedy.replace('UNIT', self.unit or '')}."
+                f"needs its own, as in {' or '.join(remedy.replace('UNIT', u) for u in units)}."
             )
 
 

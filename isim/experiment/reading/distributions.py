@@ -56,7 +56,7 @@ def _rate_alone(entry: Entry, zero: bool = False) -> float:
     if (quantity := quantity_of(entry)).unit and not quantity.is_rate:
         time = entry.text()
         raise entry.error(
-            f"{time!r} is a time, and a bare number is a rate. Write {{exponential: {{mean: "
+            f"{time!r} is a time, which needs a distribution. Write {{exponential: {{mean: "
             f"{time}}}}} for random times, or {{deterministic: {{value: {time}}}}} for a fixed one."
         )
     return read_rate(entry, zero=zero)

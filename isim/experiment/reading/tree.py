@@ -160,6 +160,7 @@ def parse(text: str, place: str) -> Node:
             cause = _TOO_DEEP
         elif error.context_mark and error.context_mark.line != line:
             cause += f" That part starts on line {error.context_mark.line + 1}."
+            cause += " Check the indentation." * ("block" in cause)
         elif "mapping values" in cause:
             cause += " Check the indentation, and put quotes around a text that holds ': '."
         raise InputError.at(f"{place}:{line + 1}", cause) from None

@@ -70,7 +70,8 @@ class Job:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
         symbol = self.problem.question.words_for(self.problem.network).symbol
-        places = [self.variant, f"{symbol} = {self.level}" * (self.level is not None)]
+        unit = f" {self.unit}" if self.unit and self.problem.question.level_is_time else ""
+        places = [self.variant, f"{symbol} = {self.level}{unit}" * (self.level is not None)]
         return " at ".join(filter(None, [self.method_name + b, ", ".join(filter(None, places))]))
 
     @property

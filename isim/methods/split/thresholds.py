@@ -52,7 +52,8 @@ class Survey:
         # A way that is far rarer than the event gets less work, but is never given up.
         lasts = zip(ways, np.cumsum(counts) - 1, strict=True)
         goals = np.array([self.tails[last].depths_at(np.array(way.goal)) for way, last in lasts])
-        self.discounts = np.repeat(((goals - self.floor) / 2 - 2).clip(0, MOST_DISCOUNT), counts)
+        beyond = goals - self.floor if scored.any() else np.zeros(len(ways))
+        self.discounts = np.repeat((beyond / 2 - 2).clip(0, MOST_DISCOUNT), counts)
 
     @property
     def depth(self) -> float:

@@ -143,7 +143,7 @@ def service(text):
         (service("deterministic: 0.5"), 3, "as in {value: ...}"),
         (service("normal: {mean: 1}"), 3, "The nearest is {gamma"),
         ({"arrival": "{poisson: {rate: 1}}"}, 2, "write their rate alone"),
-        ({"service": "5ms"}, 3, "is a time, and a bare number is a rate"),
+        ({"service": "5ms"}, 3, "is a time, which needs a distribution"),
         ({"more": "capacity: K"}, 4, "or L to try each level"),
         ({"more": "buffer: 10"}, 4, "Write network.capacity"),
         ({"more": "number_of_servers: [2]"}, 4, "Write network.servers"),

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from isim.experiment.cell import Cell
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.settings import LOAD
 from isim.experiment.result import Result
 from isim.experiment.running.session import Session
 from isim.experiment.spec import Experiment, MethodSpec
@@ -23,6 +24,7 @@ LEAST_REPLICATIONS = 10**8
 # How closely to ask whether a wait of 0 will do.
 ZERO_RE = 0.02
 Z_95 = 1.959964
+HIGH_LOAD = 0.8
 
 
 def for_sizing(experiment: Experiment, key: Entry | None) -> Axis:
@@ -45,6 +47,7 @@ def run_size(axis: Axis, session: Session, probability: Decimal) -> Result:
     found, value = axis.at(point), axis.scale.value
     notes = [*doubts, *axis.remarks(cells[sides[-1]].probability == 0)]
     notes += [f"At {axis.place(p)}: {probes.unstable[p]}" for p in sides if p not in cells]
+    notes += _margin(found) if axis.key not in (None, LOAD) else []
     is_guessed = any(isinstance(probes.unstable.get(p), UnsettledPointError) for p in sides)
     problems = [(each := axis.at(p)).problem(each.levels[0]) for p in cells]
     serving = tuple(s for s in found.methods if not any(map(s.method.refusal, problems)))
@@ -61,6 +64,17 @@ def run_size(axis: Axis, session: Session, probability: Decimal) -> Result:
     found = replace(found, levels=found.levels if axis.key else tuple(cells), methods=serving)
     varied = tuple({"varied": {axis.key: value(p)}} for p in cells) if axis.key else ()
     return replace(session.result(found, "size", cells.values()), extras=extras, cell_extras=varied)
+
+
+def _margin(found: Experiment) -> list[str]:
+    """Near a load of 1, an answer that looks roomy is undone by a little more traffic."""
+    network = found.system
+    if not HIGH_LOAD < (load := network.loads.max()) < 1:
+        return []
+    return [
+        f"There, {network.label(network.bottleneck)} has a load of {load:.2f}, so a little more "
+        "traffic can change the answer. --set load=1.05 tries 5% more."
+    ]
 
 
 def _search(probes: Probes) -> Search:
