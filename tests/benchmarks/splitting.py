@@ -1,5 +1,7 @@
 """How splitting follows the jobs and the replications."""
 
+import math
+
 from tests.benchmarks.measuring import isim_run, report
 
 CELL = "erlang-triple-2-10 -m split --target-re 1e-6"
@@ -13,3 +15,11 @@ def main():
     few = isim_run(f"{CELL} -n 8e5 -j 1").megabytes
     detail = f"{one.megabytes:.0f} and {few:.0f} MB"
     report("peak memory for 8e6 replications / for 8e5", one.megabytes / few, detail, most=1.1)
+    # M/M/1 at a load of 1/6, with thresholds that are learned all the way down.
+    from tests.support.cells import run_cell
+    from tests.support.networks import tandem
+
+    cell = run_cell(tandem(1, 6), 400, "split", replications=300_000)
+    z = abs(cell.errors_from(math.log10(5) - 400 * math.log10(6)))
+    detail = f"RE {cell.re_percent:.0f}%, {cell.status}, in {cell.seconds:.0f} s"
+    report("standard errors off a value of 3e-311", z, detail, most=4)

@@ -77,7 +77,7 @@ def _scan(join: np.ufunc, before: Floats, steps: Floats, entering: Floats | None
         return values
     totals = steps.cumsum(axis=0)
     if entering is None:
-        return totals + before
+        return np.asarray(totals + before)
     entering = entering - totals
     entering[0] = join(entering[0], before)
     return np.asarray(totals + join.accumulate(entering))
@@ -121,7 +121,8 @@ class GridSampler:
         # Row 0, which comes alone, has no gap. For a wait it has no service either.
         absent = None if rows[0] else [np.zeros(has_left.shape)] * 3
         gaps, log_gaps, log_critical = absent or self.gaps.draw(rng, ~has_left, has_left)
-        longest = log_moving = None
+        longest: Floats | None = None
+        log_moving: Floats | None = None
         likelihoods = []
         for node in reversed(range(len(self.services))):
             leaves, comes = runs.last_rows[node : node + 2]
