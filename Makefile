@@ -54,4 +54,4 @@ $(VENV)/floors/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing the $* packages ..." >&2
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter core,$*),,[$*])" >&2
-	@touch $@
+	@touch $@ $(VENV)/.core
