@@ -12,10 +12,10 @@ run: $(VENV)/.core ## Print Table 3, or another experiment: make run CONFIG=tabl
 	@$(BIN)/isim run $(CONFIG)
 
 test: $(VENV)/.test ## Run the tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 floors: $(VENV)/floors/.installed ## Run the tests on the lowest declared versions; TESTS picks some
-	$(VENV)/floors/bin/pytest -q $(or $(TESTS),-n auto --maxprocesses 4)
+	$(VENV)/floors/bin/pytest -q $(or $(TESTS),-n auto --maxprocesses 4 --dist worksteal)
 
 lint: $(VENV)/.lint ## Check the style of all code, and the types of the package
 	$(BIN)/ruff check .
