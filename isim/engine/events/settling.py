@@ -76,7 +76,10 @@ def _settle(problem: Problem, limits: Limits) -> float:
     most_steps = np.clip(
         MOST_OVER_LEAST * warm_up * rate, *np.multiply(PATHS_WORTH, limits.max_steps)
     )
-    limits.check_memory(200.0 * starts.outlook.high.sum(), "Following every customer")
+    # A queue that is too long to hold may be one that never settles, which is the better reason.
+    served = np.minimum(starts.outlook.high, network.servers * network.replicas)
+    held = starts.outlook.high if warm_up * rate <= most_steps else served
+    limits.check_memory(200.0 * held.sum(), "Following every customer")
     grew, culprit = np.zeros(network.nodes, dtype=bool), network.bottleneck
     while warm_up * rate <= most_steps:
         means, cycles = _watch(runner, starts, warm_up, rng)
