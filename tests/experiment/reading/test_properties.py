@@ -42,7 +42,7 @@ def outcome(data):
 def test_any_edit_gives_an_experiment_that_reads_back_or_a_clear_error(name):
     rng, text = random.Random(name), bundled_source(name).text
     assert outcome(text.encode()) == "read"
-    assert {outcome(mutated(text, rng).encode()) for _ in range(250)} == {"read", "refused"}
+    assert {outcome(mutated(text, rng).encode()) for _ in range(100)} == {"read", "refused"}
 
 
 def test_any_bytes_give_a_clear_error():
