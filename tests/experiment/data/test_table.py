@@ -88,7 +88,7 @@ def test_without_headings_a_column_goes_by_its_number():
         ("a,a\n1,2\n", "a", "more than one column"),
         ("\n\n", None, "no rows"),
         (b"PK\x03\x04\0", None, "spreadsheet"),
-        (gzip.compress(b"1\n"), None, "archive"),
+        (gzip.compress(b"1\n", mtime=0), None, "archive"),
     ],
 )
 def test_what_is_unclear_is_refused_with_its_place(text, which, message):
