@@ -12,8 +12,10 @@ run: $(VENV)/.core ## Print Table 3, or another experiment: make run CONFIG=tabl
 	@$(BIN)/isim run $(CONFIG)
 
 # Idle BLAS threads spin, and would take the core of another worker.
+test floors: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/.test ## Run the tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 floors: $(VENV)/floors/.installed ## Run the tests on the lowest declared versions; TESTS picks some
 	$(VENV)/floors/bin/pytest -q $(or $(TESTS),-n auto --maxprocesses 4 --dist worksteal)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from isim.engine.markov.samplers import squared_cycle_spread
 from isim.engine.sampler import Setup
 from isim.exact.forward import growing_spaces
 from isim.exact.product_form import log_cycle_steps
@@ -41,6 +42,7 @@ def solved_tilt(
     ):
         return None
     budget, solve = SEARCH_SHARE * seconds, SECONDS_PER_STATE * next(growing_spaces(cycle)).size
+    known = "the variance of its climb to L" if problem.question.is_long_run else "its variance"
     for tilt in (each for each in tilts if not each.refusal(problem)):
         if (cost := solve + tilt.setup_seconds(problem)) > budget:
             continue
@@ -49,7 +51,7 @@ def solved_tilt(
             try:
                 solved = choice.designed(problem, _learning_within(seconds, setup))
                 if _is_quick(solved.design, setup, SEARCH_SHARE * seconds):
-                    return solved, "it is much quicker than splitting. A solve gives its variance."
+                    return solved, f"it is much quicker than splitting. A solve gives {known}."
             except OutOfTimeError:
                 raise
             except LimitError:
@@ -65,7 +67,12 @@ def _is_quick(design: Design | None, setup: Setup, seconds: float) -> bool:
         return False
     steps = mean_steps(cycle, design.measure, setup.limits)
     paths = error.relative_variance / setup.target_re**2 if setup.target_re else setup.paths
-    if steps >= setup.limits.max_steps or SECONDS_PER_STEP * steps * paths >= seconds:
+    work = steps * paths
+    if design.problem.question.is_long_run:
+        # Each climb has its fall, and the time above the level adds a variance of its own.
+        variance = (1 + error.relative_variance) * squared_cycle_spread(design.problem)
+        work = 2 * steps * (variance / setup.target_re**2 if setup.target_re else setup.paths)
+    if steps >= setup.limits.max_steps or SECONDS_PER_STEP * work >= seconds:
         return False
     if paths > LONGEST_TRIAL:
         return True

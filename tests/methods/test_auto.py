@@ -9,6 +9,8 @@ from isim.methods import backing
 from isim.methods.base import Options
 from isim.methods.sda import learning
 from isim.methods.sda.method import Sda
+from isim.methods.split import forecast
+from isim.methods.table import METHODS
 from isim.model.limits import Limits
 from tests.support import oracles
 from tests.support.cells import assert_agrees, bundled_cell, problem_of, run_cell
@@ -112,6 +114,16 @@ def test_it_gives_up_learning_that_is_set_to_cost_as_much_as_splitting(monkeypat
     setup = Setup(10**6, np.random.default_rng(1), Limits(), 0.05)
     assert backing.solved_tilt([Sda()], problem, Options(), setup, seconds) is None
     assert spent
+
+
+@pytest.mark.parametrize(("load", "level", "pays"), [(0.976, 261, False), (0.5, 100, True)])
+def test_a_tilt_for_a_share_of_time_is_priced_by_its_whole_cycles(load, level, pays):
+    problem = problem_of(tandem(load, 1), level, {"steady_state": True})
+    setup = Setup(400, np.random.default_rng(1), Limits(), 0.1)
+    seconds = forecast.rough_seconds(problem, setup.paths, setup.target_re)
+    tilt = backing.solved_tilt([METHODS["sdh"]], problem, Options(), setup, seconds)
+    assert bool(tilt) == pays
+    assert not tilt or tilt[1].endswith("the variance of its climb to L.")
 
 
 def test_an_easy_share_of_time_goes_to_plain_simulation():

@@ -17,6 +17,9 @@ from isim.model.limits import Limits
 from isim.model.measure import Measure
 from isim.model.problem import Problem
 
+# A load above this has a capacity to hold it back, or cycles too long to sample.
+BUSIEST = 0.99
+
 
 def markov_sampler(problem: Problem, measure: Measure, setup: Setup) -> Sampler:
     kind = SteadyStateSampler if problem.question.is_long_run else OverflowSampler
@@ -34,6 +37,14 @@ def check_cycles_end(problem: Problem, limits: Limits) -> None:
             f"The network takes about 1e{log_steps / math.log(10):.0f} steps to empty, past "
             "max_steps, so its cycles cannot be sampled. Use auto instead."
         )
+
+
+def squared_cycle_spread(problem: Problem) -> float:
+    """1 + cv² of the busiest node's busy period, were it M/M/1.
+
+    The time that a cycle spends above the level varies about as much, and so does its length.
+    """
+    return 2 / (1 - min(float(problem.jackson.loads.max()), BUSIEST))
 
 
 class OverflowSampler:
@@ -55,6 +66,9 @@ class SteadyStateSampler(OverflowSampler):
     """The regenerative ratio: time at or above the level in a cycle, over a cycle's length."""
 
     def __init__(self, problem: Problem, measure: Measure, setup: Setup) -> None:
+        if setup.target_re:
+            paths = min(setup.paths * squared_cycle_spread(problem), setup.most_paths)
+            setup = replace(setup, paths=math.ceil(paths))
         super().__init__(problem, measure, setup)
         self.idle_time = 1 / sum(problem.jackson.arrival)
 

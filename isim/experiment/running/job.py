@@ -66,11 +66,15 @@ class Job:
         return self.problem.level
 
     @property
+    def level_unit(self) -> str | None:
+        return self.unit if self.problem.question.level_is_time else None
+
+    @property
     def key(self) -> str:
         """Tells it from the other cells of its command, and reads well in a notice."""
         b = "" if self.options.b is None else f" (b = {plain_b(self.options.b)})"
         symbol = self.problem.question.words_for(self.problem.network).symbol
-        unit = f" {self.unit}" if self.unit and self.problem.question.level_is_time else ""
+        unit = f" {self.level_unit}" if self.level_unit else ""
         places = [self.variant, f"{symbol} = {self.level}{unit}" * (self.level is not None)]
         return " at ".join(filter(None, [self.method_name + b, ", ".join(filter(None, places))]))
 

@@ -33,8 +33,8 @@ def foregone_cell(job: Job) -> Cell | None:
     if not (foregone := job.problem.foregone()):
         return None
     value, note = foregone
-    if job.unit and job.problem.question.level_is_time:
-        note += f" Times are in {job.unit}."
+    if job.level_unit:
+        note += f" Times are in {job.level_unit}."
     notes: tuple[str, ...] = (note,)
     if not value and is_foregone_by_measurements(job.problem):
         notes += unmeasured_notes(job.problem, -math.inf, job.unit)
