@@ -162,6 +162,16 @@ def test_a_short_time_keeps_its_digits_after_a_long_one():
     assert_agrees(cell, 0.25)
 
 
+def test_two_clocks_that_ring_within_an_instant_keep_their_order():
+    """Of the gaps and services, three in five are below 1e-12. All who come in one are lost."""
+    gaps, services = ({"gamma": {"shape": 1 / 64, "rate": rate}} for rate in (1, 2))
+    network = {"nodes": {"desk": {"arrival": gaps, "service": services, "capacity": 1}}}
+    cell = run_cell(network, None, "mc", {"kind": "loss"}, replications=2e7)
+    # The kth gap ends within the service if a beta variable is below 1/3.
+    lost = stats.beta.cdf(1 / 3, np.arange(1, 10_000) / 64, 1 / 64).sum()
+    assert_agrees(cell, lost / (1 + lost), most_re_percent=0.05)
+
+
 def test_clockwork_stays_in_step_for_a_long_run():
     lines = {"arrival": [fixed(0.1), fixed(0.3), 0, 0], "service": [fixed(0.1), fixed(0.3)] * 2}
     network = lines | {"routing": np.eye(4, k=2).tolist(), "capacity": 1}

@@ -1,5 +1,6 @@
 """The kernel's table of laws, with the order in which their clocks ring in a tie."""
 
+import math
 import sys
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,8 +22,8 @@ DEADLINE, ARRIVAL, GIVING_UP, REPAIR, SHIFT, BREAKDOWN, DEPARTURE = range(7)
 LATEST = 2.0**16
 # A clock cannot tell times below this from 0.
 INSTANT = LATEST * sys.float_info.epsilon
-# The share of a patience's hazard that may pass unseen in an instant.
-UNSEEN_HAZARD = 1e-4
+# The share of a patience's hazard, or of the races between two clocks, that an instant may hide.
+UNSEEN = 1e-4
 
 
 @dataclass
@@ -41,12 +42,23 @@ class Laws:
     def tie(self) -> float:
         return TIE * self.shortest * any(law.has_atoms for law, _ in self.listed)
 
+    @property
+    def latest(self) -> float:
+        """0 where two clocks often ring within an instant: only digits next to 0 can order them."""
+        instant = INSTANT * self.shortest
+        at_once = sorted(
+            -math.expm1(log_survival_at(law, instant))
+            for law, _ in self.listed
+            if not (law.has_atoms or law.exponential_rate)
+        )
+        return 0.0 if math.prod([0, 0, *at_once][-2:]) > UNSEEN else LATEST * self.shortest
+
     def _has_a_hazard(self, law: Distribution) -> bool:
         """Else those who give up are counted one by one."""
         if law.has_atoms:
             return False
         at_once, soon = (-log_survival_at(law, share * self.shortest) for share in (INSTANT, 1))
-        return at_once <= UNSEEN_HAZARD * min(soon, 1)
+        return at_once <= UNSEEN * min(soon, 1)
 
     def fields(self) -> dict[str, Any]:
         laws, tie = rows(Law, len(self.listed)), self.tie
@@ -68,7 +80,7 @@ class Laws:
                 for name in ("knots", "guides", "hazards")
             },
             "tie": tie / 2,
-            "latest": LATEST * self.shortest,
+            "latest": self.latest,
         }
 
 

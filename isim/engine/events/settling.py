@@ -77,11 +77,10 @@ def _settle(problem: Problem, limits: Limits) -> float:
         MOST_OVER_LEAST * warm_up * rate, *np.multiply(PATHS_WORTH, limits.max_steps)
     )
     # A queue that is too long to hold may be one that never settles, which is the better reason.
-    served = np.minimum(starts.outlook.high, network.servers * network.replicas)
-    held = starts.outlook.high if warm_up * rate <= most_steps else served
-    limits.check_memory(200.0 * held.sum(), "Following every customer")
+    _check_room(np.minimum(starts.outlook.high, network.servers * network.replicas), limits)
     grew, culprit = np.zeros(network.nodes, dtype=bool), network.bottleneck
     while warm_up * rate <= most_steps:
+        _check_room(starts.outlook.high, limits)
         means, cycles = _watch(runner, starts, warm_up, rng)
         has_cycles = problem.question.is_long_run or cycles >= BATCHES * PATHS
         if has_cycles and have_forgotten(means):
@@ -102,6 +101,10 @@ def _settle(problem: Problem, limits: Limits) -> float:
         f"{network.label(culprit)} is the slowest, and may grow for ever. "
         f"Raise max_steps, which is {limits.max_steps:.0f}, to wait longer."
     )
+
+
+def _check_room(customers: Floats, limits: Limits) -> None:
+    limits.check_memory(200.0 * customers.sum(), "Following every customer")
 
 
 def _watch(runner: Runner, starts: Starts, warm_up: float, rng: Generator) -> tuple[Floats, float]:
