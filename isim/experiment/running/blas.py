@@ -1,11 +1,15 @@
 """Keeps BLAS to one thread while a task runs. More would change the last digits of a solve."""
 
 import importlib
+import mmap
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+# Bytes of address space for its code and its buffers.
+ROOM_FOR_A_BLAS = 160_000_000
 
 _lock = threading.Lock()
 # One for each task that is now running. Only the first saw the caller's own setting.
@@ -17,9 +21,18 @@ def libraries() -> Any:
     """Found once, since the search takes longer than a small task."""
     from threadpoolctl import ThreadpoolController
 
-    # Only a loaded library is found, and SciPy has a BLAS of its own.
-    importlib.import_module("scipy.linalg")
+    # Only a loaded library is found.
+    _load_with_buffers()
     return ThreadpoolController().select(user_api="blas")
+
+
+def _load_with_buffers() -> None:
+    """OpenBLAS tries for ever to get a buffer that it is refused, but keeps one that it has."""
+    # NumPy and SciPy each have a BLAS of their own.
+    for package in ("numpy", "scipy"):
+        # Under a cap such as `ulimit -v`, this raises where OpenBLAS would wait.
+        mmap.mmap(-1, ROOM_FOR_A_BLAS).close()
+        importlib.import_module(f"{package}.linalg").det([[1.0, 2.0], [3.0, 4.0]])
 
 
 @contextmanager

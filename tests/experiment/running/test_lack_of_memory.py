@@ -126,3 +126,27 @@ main()
     assert outcome.returncode == 1
     (message,) = outcome.stderr.splitlines()
     assert message.startswith("isim ran out of memory.")
+
+
+@pytest.mark.parametrize(
+    ("first", "is_solved"), [("import scipy.linalg", False), ("blas.libraries()", True)]
+)
+def test_blas_never_waits_for_a_buffer(first, is_solved):
+    program = f"""
+import resource, psutil, numpy
+from isim.experiment.running import blas, memory
+
+{first}
+cap = psutil.Process().memory_info().vms + 20_000_000
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+try:
+    with blas.one_thread():
+        import scipy.linalg
+        scipy.linalg.lu_factor(numpy.linalg.inv(numpy.eye(50)))
+    print(True)
+except Exception as error:
+    print(not memory.is_lack_of_memory(error))
+"""
+    command = [sys.executable, "-c", program]
+    outcome = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
+    assert outcome.stdout.strip() == str(is_solved)
