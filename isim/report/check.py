@@ -9,6 +9,7 @@ from isim.model.errors import listed
 from isim.model.network import Network
 from isim.model.records import Station
 from isim.model.times.base import Times
+from isim.report.figures import significant
 from isim.report.measured import measured_sheet
 from isim.report.sheet import Column, Group, Sheet, ungrouped
 from isim.report.view import View
@@ -161,4 +162,4 @@ def _times(heading: str, key: str, times: Sequence[Times | None], nodes: list[Do
 def _number(value: float | str | None, digits: int = 6) -> str:
     if value is None:
         return ""
-    return "∞" if value in ("inf", math.inf) else f"{value:.{digits}g}"
+    return "∞" if value in ("inf", math.inf) else significant(float(value), digits)

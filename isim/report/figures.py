@@ -36,6 +36,12 @@ def plain(value: float | None) -> str:
     return f"{value:#.3g}".rstrip(".") if value < 999.5 else f"{value:.1e}"
 
 
+def significant(value: float, digits: int) -> str:
+    """Ten minutes read better as 600000 ms than as 6e+05."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.0f}" if 10**digits <= rounded < 1e9 else f"{rounded:.{digits}g}"
+
+
 def seconds(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}" if value < 100 else f"{value:.0f}"
 

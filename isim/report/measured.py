@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from isim.model.network import Network
 from isim.model.times.base import Times
 from isim.model.times.measured import Measured
+from isim.report.figures import significant
 from isim.report.sheet import Column, Sheet, ungrouped
 from isim.report.words import family
 
@@ -23,9 +24,9 @@ def measured_sheet(network: Network, unit: str | None) -> Iterator[Sheet]:
     groups = ungrouped(
         Column("family", [family(law) for law in laws], is_left_aligned=True),
         Column("count", [f"{law.facts.count:,}" if law.facts.count else "" for law in laws]),
-        Column("mean", [f"{law.mean:.4g}" for law in laws]),
+        Column("mean", [significant(law.mean, 4) for law in laws]),
         Column("cv", [f"{law.cv:.3g}" for law in laws]),
-        Column("largest", [f"{law.support[1]:.6g}" for law in laws]),
+        Column("largest", [significant(law.support[1], 6) for law in laws]),
     )
     yield Sheet("Measured times" + f" in {unit}" * bool(unit), keys, groups, list(_notes(rows)))
 

@@ -9,6 +9,7 @@ from isim.model.times.base import Times
 from isim.model.times.discrete import Discrete
 from isim.model.times.gamma import Gamma
 from isim.model.times.schedule import Schedule
+from isim.report.figures import significant
 
 MOST_LISTED_PERIODS = 8
 _DISCIPLINES = {
@@ -59,7 +60,7 @@ def clauses(network: Network, node: int, unit: str | None = None) -> Iterator[st
     if station.replicas > 1:
         yield f"{station.replicas} replicas, {_balance(station)}"
     if shifts := station.shifts:
-        every = with_unit(f"{shifts.every:g}", unit)
+        every = with_unit(significant(shifts.every, 6), unit)
         yield f"shifts of {_periods(shifts.counts)} servers, each lasting {every}"
     if station.discipline in _DISCIPLINES:
         yield _DISCIPLINES[station.discipline]
@@ -87,7 +88,7 @@ def _arrivals(source: Source, unit: str | None) -> str:
         return f"{who} for {_time(source.times, unit)} between visits{sends}"
     if isinstance(times := source.times, Schedule):
         rates = with_unit(_periods(times.rates), unit and f"per {unit}")
-        rates = f"at rates of {rates}, each lasting {with_unit(f'{times.every:g}', unit)}"
+        rates = f"at rates of {rates}, each lasting {with_unit(significant(times.every, 6), unit)}"
         return f"{batches or 'customers'} arrive {rates}"
     return batches and f"customers arrive in {batches}"
 
@@ -113,9 +114,9 @@ def _periods(values: Sequence[float]) -> str:
 
 def _time(times: Times, unit: str | None) -> str:
     if (name := family(times)) == "deterministic":
-        return with_unit(f"exactly {times.mean:g}", unit)
+        return with_unit(f"exactly {significant(times.mean, 6)}", unit)
     spread = "" if times.exponential_rate else f", cv {times.cv:.3g}"
-    return f"a mean of {with_unit(f'{times.mean:.4g}', unit)} ({name}{spread})"
+    return f"a mean of {with_unit(significant(times.mean, 4), unit)} ({name}{spread})"
 
 
 def _percent(share: float) -> str:

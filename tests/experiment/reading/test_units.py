@@ -9,6 +9,7 @@ import pytest
 import isim as api
 from isim.experiment.reading.reader import ANY_LEVEL, read_source
 from isim.experiment.reading.text import find_source
+from isim.experiment.running.job import Job
 from tests.support.cells import digits
 from tests.support.commands import isim, isim_json
 from tests.support.networks import ROOT
@@ -81,6 +82,17 @@ def test_both_give_the_same_digits_and_the_table_shows_the_unit():
     assert digits(isim_json(f"{line} 20ms,0.03s")["cells"]) == digits(bare["cells"])
     assert "unit" not in bare["experiment"]
     assert "t (s)" in isim(f"{line} 0.02s").stdout
+
+
+def test_notices_and_notes_name_the_unit():
+    experiment = api.load(write(WITH | {"service": "{deterministic: {value: 1s}}"}), methods="mc")
+    assert Job.of(experiment, experiment.methods[0], 70, 1e9).key == "mc at t = 70 ms"
+    assert api.run(experiment).cells[0].notes[0].endswith("Times are in ms.")
+
+
+def test_check_writes_a_long_time_out():
+    write(WITH | {"service": "{exponential: {mean: 10min}}"})
+    assert " 600000 " in isim("check net.yaml").stdout
 
 
 def test_mu_is_the_logarithm_of_a_time_in_its_own_unit():

@@ -68,6 +68,14 @@ def test_a_file_whose_own_servers_are_too_few():
     assert "At desk.servers = 30: desk is unstable" in result["notes"][0]
 
 
+@pytest.mark.parametrize(("target", "is_tight"), [(0.9, True), (1e-6, False)])
+def test_an_answer_near_a_load_of_1_says_how_little_margin_it_has(target, is_tight):
+    one_node({"kind": "wait"}, 0, arrival=30, service=1)
+    result = isim_json(f"size net.yaml --for desk.servers --probability {target}")
+    warning = f"desk has a load of {30 / result['value']:.2f}, so a little more traffic"
+    assert any(warning in note for note in result["notes"]) == is_tight
+
+
 def test_rooms():
     one_node({"kind": "loss"}, arrival=0.5, service=1)
     values = [
