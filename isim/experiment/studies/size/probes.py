@@ -1,6 +1,7 @@
 """Runs the cells that the search asks for, and keeps them."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from isim.experiment.cell import Cell
@@ -25,6 +26,8 @@ LARGEST_CLUMP = 3000
 # Plain simulation may show a point to be so many times below a mild target, from the independent
 # hits that it would have at the target.
 FAR_BELOW, MILDEST_TARGET, HITS_AT_THE_TARGET, SCREENING_STEPS = 8, 1e-4, 100, 1e7
+# The arrivals within which a first try should show the event.
+GLANCE = 300_000
 
 
 class UnstableError(RunError):
@@ -87,6 +90,29 @@ class Probes:
                 return cell
             reasons = cell.notes
         raise UnansweredError(self._complaint(point, "no answer", reasons))
+
+    def in_sight(self, point: float) -> float:
+        """Lowered until plain simulation sees the event: a far rarer one may take minutes."""
+        scale = self.axis.scale
+        while point > scale.least:
+            lower = min(scale.up(scale.stretched(point, 1 / 2)), scale.before(point))
+            if lower <= scale.origin or not self._is_unseen(point):
+                break
+            point = lower
+        return point
+
+    def _is_unseen(self, point: float) -> bool:
+        experiment = self.axis.at(point)
+        if experiment.overload or not experiment.event.is_long_run:
+            return False
+        job = self.session.job(experiment, MethodSpec(MonteCarlo.name, ""), experiment.levels[0])
+        serving = (spec for spec in experiment.methods if not spec.method.refusal(job.problem))
+        if [spec.name for spec in serving][:1] != [Auto.name] or job.problem.foregone():
+            return False
+        job = replace(job, variant=self.axis.place(point), replications=GLANCE, target_re=None)
+        with suppress(UnstableError):
+            return self._run(experiment, job, shown=False).hits == 0
+        return False
 
     def _job(self, experiment: Experiment, spec: MethodSpec, error: float) -> Job:
         job = replace(self.session.job(experiment, spec, experiment.levels[0]), target_re=error)
@@ -151,7 +177,7 @@ class Probes:
     @property
     def so_far(self) -> str:
         return ", ".join(
-            f"{value_text(cell)} at {self.axis.place(point)}"
+            f"{value_text(cell)}{_error_text(cell)} at {self.axis.place(point)}"
             for point, cell in sorted(self.cells.items())[-MOST_LISTED:]
             if cell.log10_probability is not None
         )
@@ -159,3 +185,7 @@ class Probes:
 
 def value_text(cell: Cell) -> str:
     return f"{cell.probability:.3g}" if cell.probability else f"10^{cell.log10_probability:.2f}"
+
+
+def _error_text(cell: Cell) -> str:
+    return f" ± {cell.re_percent:.0f}%" if (cell.re_percent or 0) >= 1 else ""

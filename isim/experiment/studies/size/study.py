@@ -72,8 +72,8 @@ def _margin(found: Experiment) -> list[str]:
     if not HIGH_LOAD < (load := network.loads.max()) < 1:
         return []
     return [
-        f"There, {network.label(network.bottleneck)} has a load of {load:.2f}, so a little more "
-        "traffic can change the answer. --set load=1.05 tries 5% more."
+        f"At the answer, {network.label(network.bottleneck)} has a load of {load:.2f}, so a little "
+        "more traffic can change it. --set load=1.05 tries 5% more."
     ]
 
 
@@ -94,7 +94,9 @@ def _search(probes: Probes) -> Search:
 def _first_point(probes: Probes, mild: float) -> float:
     """Near the answer where a bound is at hand, since low levels can be the hardest to sample."""
     axis, log_target = probes.axis, probes.log10_target * math.log(10)
-    if axis.key or log_upper_bound(axis.experiment.problem(mild)) is None:
+    if axis.key:
+        return probes.in_sight(mild)
+    if log_upper_bound(axis.experiment.problem(mild)) is None:
         return mild
 
     def bound(point: float, _: float) -> Reading:
