@@ -1,6 +1,7 @@
-# How long do callers wait for an agent? The figures are invented, and times are in minutes.
+# How long do callers wait for an agent? The figures are invented.
 # Try: isim size call-centre --percentile 99.9
 title: A call centre with 14 agents, in minutes
+unit: min
 network:
   arrival: 200/60                        # 200 calls an hour
   service: [{exponential: {mean: 3}}]

@@ -9,8 +9,8 @@ from isim.report.view import View
 
 DOING = {"waiting": "waiting at", "served": "being served at", "blocked": "blocked at"}
 LEGEND = (
-    "These are mean shares of the first t units of time, with their standard errors. A service "
-    "that stands still counts as waiting, and a fan-out as served while any piece is."
+    "These are mean shares of the first t units of time, ± their standard errors in points. A "
+    "service that stands still counts as waiting, and a fan-out as served while any piece is."
 )
 
 

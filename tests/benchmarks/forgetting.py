@@ -38,7 +38,9 @@ def cases():
 def outcomes(network, level, event, target, truth):
     """In one process, which has to find the warm-up only once."""
     settings = {"replications": 1e9 if target else 1e6, "target_re": target}
-    cells = [run_cell(network, level, "auto", event, seed=seed, **settings) for seed in SEEDS]
+    # At one busy server auto takes the critical path, which has no start to forget.
+    method = "auto" if target else "mc"
+    cells = [run_cell(network, level, method, event, seed=seed, **settings) for seed in SEEDS]
     return [abs(cell.errors_from(math.log10(truth))) for cell in cells if cell.status == "ok"]
 
 

@@ -45,6 +45,13 @@ def test_the_json_of_check_has_each_class_and_their_mix():
     assert node["service_cv"] == pytest.approx(math.sqrt(square / mean**2 - 1))
 
 
+@pytest.mark.parametrize(("second", "is_idle"), [("service: 4", True), ("batch: 2", False)])
+def test_a_key_that_every_class_overrides_gets_a_warning(second, is_idle):
+    own = f"{{x: {{arrival: 0.3, service: 2}}, y: {{arrival: 0.1, {second}}}}}"
+    load(file_of([f"a: {{service: 9, classes: {own}}}"], classes="[x, y]"))
+    assert ("has no effect" in isim("check net.yaml").stderr) == is_idle
+
+
 @pytest.mark.parametrize(
     ("keys", "event", "words"),
     [

@@ -11,7 +11,7 @@ from isim.experiment.data.table import DataTable
 from isim.experiment.reading.entry import Entry
 from isim.experiment.reading.keys import normal_key
 from isim.experiment.reading.tree import Node
-from isim.experiment.units import ENDING, SPELLINGS
+from isim.experiment.units import ENDING, SECONDS, SPELLINGS
 from isim.model.errors import InputError
 
 # Their values are names, which may look like times.
@@ -58,7 +58,7 @@ class Context:
         if all(map(self._is_aside, self.marked)) and not self._is_aside(bare):
             yield first.error(
                 f"this has a unit, and {_named(bare)} has none. Leave it out, or say at the top "
-                f"of the file what its numbers are in, as in unit: {self.unit}."
+                f"of the file what its own numbers are in: unit may be {', '.join(SECONDS)}."
             )
             return
         for entry, remedy in self.bare[:MOST_REPORTED]:

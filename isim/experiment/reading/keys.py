@@ -55,6 +55,7 @@ _OURS = {
     "ps_thresholds": "discipline: shared",
     "preempt preemption": "discipline: preemptive",
     "blocking": "when_full: block",
+    "workers threads agents": "servers",
     "instances pods": "replicas",
     "policy load_balancing": "balance",
     "fanout fork clone": "fan_out",

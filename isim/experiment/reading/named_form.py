@@ -6,7 +6,9 @@ from typing import Any
 
 from isim.experiment.reading.assembly import DEFAULTS, values_of
 from isim.experiment.reading.collector import Collector, read_all
+from isim.experiment.reading.context import current
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.keys import CLASS_KEYS
 from isim.experiment.reading.node_keys import (
     Values,
     class_fields,
@@ -61,6 +63,7 @@ class NamedForm:
         for error in self._clashes(heading, fields, by_class, values):
             collector.add(error)
         collector.finish()
+        self._notice_overruled(fields, by_class)
         self._note_places(self.nodes.names.index(name) + 1, heading, [fields, *by_class], values)
         return values | {"name": name}
 
@@ -85,6 +88,12 @@ class NamedForm:
                     "a batch is of arrivals from outside, and there is none here. "
                     "Write an arrival beside it, or remove it."
                 )
+
+    def _notice_overruled(self, fields: Fields, by_class: list[Fields]) -> None:
+        if by_class and len(by_class) == len(self.nodes.classes):
+            for key in (key for key in CLASS_KEYS if key in fields):
+                if all(key in own for own in by_class):
+                    current().notice(fields[key], "this has no effect, as every class has its own.")
 
     def _note_places(self, number: int, heading: Entry, scopes: list[Fields], node: Values) -> None:
         """`scopes` holds the node's own fields, and then those of its classes."""

@@ -6,6 +6,10 @@ OTHER_LAWS = {
     "constant": "Write deterministic.",
     "fixed": "Write deterministic.",
     "empirical": "Write samples, with a file or values, or discrete, with their probabilities.",
+    **dict.fromkeys(
+        ("mean", "cv", "sd"),
+        "It goes under a family, as in {gamma: {mean: ..., cv: ...}}, or service.gamma.mean.",
+    ),
 }
 
 _FOREIGN: tuple[tuple[str, dict[str, str]], ...] = (

@@ -4,6 +4,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from isim.experiment.reading.entry import Entry
+from isim.experiment.reading.numbers import parse_number
 
 
 def read_target(probability: Entry, percentile: Entry) -> Decimal:
@@ -12,6 +13,8 @@ def read_target(probability: Entry, percentile: Entry) -> Decimal:
     if percentile.node.is_null and probability.node.is_null:
         raise probability.error(f"give the target, such as {one} 1e-9 or {other} 99.999.")
     if percentile.node.is_null:
+        if 50 <= (parse_number(probability.node.text or "") or 0) < 100:
+            raise probability.error(f"a probability is below 1. For a percentile, use {other}.")
         return probability.probability()
     if not probability.node.is_null:
         raise percentile.error(f"give this or {one}, not both.")

@@ -119,6 +119,12 @@ def test_the_list_form_and_set_take_units():
     assert checked["nodes"][0]["flow"] == 0.02
 
 
+def test_the_unit_of_a_flag_is_not_offered_as_that_of_the_file():
+    message = isim(f"check {write(WITHOUT)} --levels 30s", exits=2).stderr
+    assert "unit may be ns, us, ms, s, min, h, d." in message
+    assert api.load("call-centre", levels="30s").levels == (0.5,)
+
+
 def test_a_time_limit_has_its_own_unit():
     experiment = api.load(write(WITHOUT), time_limit="5min")
     assert (experiment.time_limit, experiment.unit) == (300, None)

@@ -1,6 +1,7 @@
 """`isim size --for`, against Erlang's formulas."""
 
 import math
+from contextlib import closing
 from itertools import count
 
 import numpy as np
@@ -8,6 +9,10 @@ import pytest
 from scipy import stats
 
 import isim as api
+from isim.experiment.reading.reader import flag
+from isim.experiment.running.session import Session
+from isim.experiment.studies.size.axes import axis_of
+from isim.experiment.studies.size.probes import Probes
 from tests.support.commands import isim, isim_json, write_experiment
 from tests.support.networks import tandem
 
@@ -74,6 +79,19 @@ def test_an_answer_near_a_load_of_1_says_how_little_margin_it_has(target, is_tig
     result = isim_json(f"size net.yaml --for desk.servers --probability {target}")
     warning = f"desk has a load of {30 / result['value']:.2f}, so a little more traffic"
     assert any(warning in note for note in result["notes"]) == is_tight
+
+
+def test_a_search_starts_where_plain_simulation_sees_the_event():
+    """The usual first try, 17 servers, is at 2e-23."""
+    one_node({"kind": "wait"}, 7, arrival=10, service=1, servers=20)
+    experiment = api.load("net.yaml", methods="auto")
+    with closing(Session(1)) as session:
+        axis = axis_of(experiment, flag("--for", "servers"))
+        assert axis.first > Probes(axis, session, -2).in_sight(axis.first) == 11
+
+
+def test_a_percentile_given_as_a_probability():
+    assert "use --percentile" in isim("size table3 --probability 99.99", exits=2).stderr
 
 
 def test_rooms():
