@@ -77,8 +77,10 @@ def plan_next_look(sim: Simulation) -> None:
         distance = threshold(sim, number, path.rung + 2) - threshold(sim, number, path.rung)
         events = min(events, distance / importance.per_event)
         time = min(time, distance / sim.features[importance.speed_feature])
-    size = path.actors + len(sim.stations)
-    events = max(EARLY * events, min((EARLY * events) ** 2, size * EVENTS_PER_ROW), 1.0)
+    climb, cost = EARLY * events, (path.actors + len(sim.stations)) * EVENTS_PER_ROW
+    # Where rungs are wide, a look that is late loses little: about 4 · events / climb² of the work.
+    affordable = max(cost, climb * math.sqrt(cost) / 2)
+    events = max(climb, min(climb**2, affordable), 1.0)
     if events > 1:
         # At every second event, a queue would never be seen at half of its lengths.
         events = max(events + 1.5 * uniform(sim) - 0.75, 1.0)
