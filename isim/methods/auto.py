@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from isim.engine.markov.samplers import squared_cycle_spread
 from isim.engine.sampler import Setup
 from isim.engine.tally import Tally
 from isim.exact.product_form import log_cycle_steps
-from isim.methods.backing import solved_tilt
+from isim.methods.backing import SHORT_CYCLE, solved_tilt
 from isim.methods.base import MORE_REPLICATIONS, B, Choice, Design, Estimator, Options
 from isim.methods.critical_path.method import CriticalPath
-from isim.methods.mc import MonteCarlo
+from isim.methods.mc import MonteCarlo, runs_as_a_chain
 from isim.methods.pw import ParekhWalrand
 from isim.methods.reversal.method import Reversal
 from isim.methods.split import forecast
@@ -73,6 +74,8 @@ class Auto(Estimator):
 def _is_easy(problem: Problem, setup: Setup) -> bool:
     if forecast.rough_rarity(problem) > WORTH_A_PROBE and problem.network.loads.max() < 1:
         return False
+    if _has_stragglers(problem):
+        return False
     # A cycle may take any number of steps. A long root takes fewer than its settling has.
     budget = math.inf if problem.question.is_long_run else 30 * PROBE_STEPS
     limits = replace(setup.limits, budget=budget)
@@ -89,6 +92,13 @@ def _is_easy(problem: Problem, setup: Setup) -> bool:
         return True
     is_common = tally.has_estimate and tally.log_estimate > -math.log(COMMON_VARIANCE)
     return is_common or tally.relative_error**2 * tally.paths < COMMON_VARIANCE
+
+
+def _has_stragglers(problem: Problem) -> bool:
+    """Near a load of 1, the NumPy engine waits seconds for the longest of a few whole cycles."""
+    if not (problem.question.is_long_run and runs_as_a_chain(problem)):
+        return False
+    return not problem.network.has_capacities and squared_cycle_spread(problem) > SHORT_CYCLE
 
 
 def _hits(tally: Tally) -> float:

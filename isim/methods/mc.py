@@ -16,7 +16,7 @@ LONGEST_CYCLE = 3000
 PILOT_WORK, PILOT_ROOTS = 300_000, 100
 
 
-def _runs_as_a_chain(problem: Problem) -> bool:
+def runs_as_a_chain(problem: Problem) -> bool:
     if problem.refusal(JACKSON_NETWORKS | OVERFLOWS | ANY_PLACE):
         return False
     is_short = log_cycle_steps(problem.jackson) < math.log(LONGEST_CYCLE)
@@ -28,7 +28,7 @@ class MonteCarlo(Estimator):
     understands = SIMULATED
 
     def design(self, problem: Problem, options: Options, setup: Setup) -> Design:
-        if _runs_as_a_chain(problem):
+        if runs_as_a_chain(problem):
             per_cycle = not problem.question.is_long_run
             return MarkovDesign(problem, Unchanged(), unweighted=per_cycle, is_bounded=True)
         regimes = plain_regimes(problem, setup)
