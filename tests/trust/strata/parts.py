@@ -58,7 +58,7 @@ def solved(network, event, least=1):
     def truth(level):
         levels = None if event.get("kind") == "abandon" else level
         file = {"network": network, "event": event, "levels": levels, "methods": "numerical"}
-        (cell,) = isim.run(isim.build(file), jobs=1).cells
+        (cell,) = isim.run(isim.build(file), jobs=1, max_memory=8e9).cells
         assert cell.status == "ok", (file, cell.notes)
         return cell.probability or 0.0
 
