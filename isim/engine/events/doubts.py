@@ -26,6 +26,8 @@ MOST_ERRORS_APART = 4.0
 FEWEST_CHOICES, NEGLIGIBLE = 10, 1e-3
 # A measured time that is this many times the one before is an outlier.
 GAP = 2
+# So many users make bursts, if their thinking varies by less than this. A run must meet so many.
+CROWD, FIXED_CV, FEWEST_BURSTS = 20, 0.1, 1000
 
 
 def root_doubt(problem: Problem, regimes: list[Regime], tally: Tally) -> str | None:
@@ -42,9 +44,29 @@ def root_doubt(problem: Problem, regimes: list[Regime], tally: Tally) -> str | N
         )
     if (share := math.exp(tally.tail[0] - tally.log_scale) / tally.total) > LARGEST_SHARE:
         return f"One run, with all its copies, makes up {share:.0%} of the estimate."
+    if is_split and (doubt := unmet_bursts(problem.network, tally)):
+        return doubt
     return (
         _remembered_start(tally) or _unseen_regime(regimes, tally) or _unmade_choice(regimes, tally)
     )
+
+
+def unmet_bursts(network: Network, tally: Tally) -> str | None:
+    """Users whose return is settled as they leave come back in bursts that no copy can redraw.
+
+    Quick arrivals make up about half of a long queue's rarity, so roots meet them at a rate of √p.
+    """
+    if tally.paths * math.exp(tally.log_estimate / 2) >= FEWEST_BURSTS:
+        return None
+    for stream in network.streams:
+        if stream.users >= CROWD and (
+            isinstance(stream.times, Discrete) or stream.times.cv < FIXED_CV
+        ):
+            return (
+                f"The users of {network.label(stream.node)} think for a fixed time, and too few of "
+                "their rare bursts were met, so the estimate may be low."
+            )
+    return None
 
 
 def _remembered_start(tally: Tally) -> str | None:
