@@ -3,11 +3,14 @@
 import math
 import time
 
+import numpy as np
 import pytest
 
 import isim as api
+from isim.exact.one_node import quadrature
 from isim.experiment.running import cell_run, watchdog
 from isim.methods.numerical import Numerical
+from isim.model.times.hazards import Weibull
 from tests.support.cells import assert_agrees, run_cell
 from tests.support.clockwork import fixed
 from tests.support.commands import isim, write_experiment
@@ -99,3 +102,8 @@ def test_a_way_to_the_event_that_is_impossible_does_not_upset_the_pilots():
     outlier = {"histogram": {"bounds": [6e-10, 0.6, 0.6], "counts": [1e15, 0, 1]}}
     network = tandem({"hyperexponential": {"mean": 2, "cv": 1000}}, 1e12, outlier)
     assert run_cell(network, 10, "split", max_steps=200).status == "skipped"
+
+
+def test_a_hazard_near_the_largest_float_raises_no_warning():
+    panels = np.array([0, 1000, 1205, 1209])
+    assert set(panels) <= set(quadrature._refined(Weibull(100, 1), panels, 700))

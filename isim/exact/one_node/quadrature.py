@@ -58,7 +58,7 @@ def _refined(law: Distribution, edges: Floats, deepest: float) -> Floats:
     for _ in range(MOST_HALVINGS):
         inset = (right - left) / 1000
         low, high = (-log_survival(law, each).clip(max=0) for each in (left + inset, right - inset))
-        is_steep = (high > 4 * low + 1e-10) | (np.sqrt(high) > np.sqrt(low) + 0.4)
+        is_steep = (high / 4 > low + 2.5e-11) | (np.sqrt(high) > np.sqrt(low) + 0.4)
         left, right = (each[is_steep & (low < deepest)] for each in (left, right))
         if not len(left):
             break
